@@ -37,7 +37,7 @@ book: $(VENV)/installed-book
 # This reuses the outputs of `make book`, and executes nothing.
 pdf: has-latex book
 	$(BIN)/jupyter-book build . --builder latex --warningiserror --nitpick --keep-going
-	cd _build/latex && latexmk -norc -xelatex -Werror -halt-on-error -interaction=batchmode hbisac.tex \
+	cd _build/latex && latexmk -norc -g -xelatex -Werror -halt-on-error -interaction=batchmode hbisac.tex \
 		|| { grep -E -A 5 '^!|undefined|multiply' hbisac.log; exit 1; }
 	cp _build/latex/hbisac.pdf _build/hbisac.pdf
 	@echo "The book is in _build/hbisac.pdf"

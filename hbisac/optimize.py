@@ -112,7 +112,7 @@ def optimize(
         effort: ``"quick"`` runs a few starts and stops early. ``"thorough"`` runs many more than
             ``"normal"``, for longer. The benchmark page says what each costs and finds.
         start: A design on this hardware for a nearby request, such as ``result.design``. The solver
-            then makes one climb from it. If that does not meet the rates, it searches as usual.
+            then climbs from it, and skips the search unless that does not meet the rates.
         progress: Whether to show progress after three seconds, in a terminal or a notebook.
 
     Raises:

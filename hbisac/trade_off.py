@@ -23,31 +23,29 @@ if TYPE_CHECKING:
 MOST_POINTS = 10_000
 #: The shares of the highest rate at which a cold search looks for optima that continuation cannot
 #: reach. They crowd towards the top, where the rate has the most say.
-COLD = (0.0, 0.5, 0.68, 0.79, 0.89, 0.95, 1.0)
+COLD = (0.0, 0.58, 0.84, 0.95, 1.0)
 #: The effort of those searches, for each effort of the curve.
 COLD_EFFORT = {"quick": "quick", "normal": "quick", "thorough": "normal"}
-#: A design that gains this much, relatively, is another optimum, and is followed upwards too.
-GAIN = 1e-3
 
 
 def _curve(solve: Callable[..., Result], points: int, effort: str) -> list[Result]:
     """The best result at each place, from ``solve(place, **options)``."""
     best: dict[int, Result] = {}
 
-    def improve(place: int, **options: Any) -> bool:
-        old, new = best.get(place), solve(place, **options)
-        best[place] = min(old or new, new, key=lambda result: result.history[-1])
-        return old is not None and old.history[-1] - new.history[-1] > GAIN * abs(old.history[-1])
+    def improve(place: int, **options: Any) -> None:
+        new = solve(place, **options)
+        best[place] = min(best.get(place, new), new, key=lambda result: result.history[-1])
 
     last = points - 1
     cold = {round(share * last) for share in (COLD[::2] if effort == "quick" else COLD)}
     for place in range(last, -1, -1):
         if place < last:
             improve(place, start=best[place + 1].design)
-        if place in cold and improve(place, effort=COLD_EFFORT[effort]):
-            above = place + 1
-            while above < last and improve(above, start=best[above - 1].design):
-                above += 1
+        if place in cold:
+            improve(place, effort=COLD_EFFORT[effort])
+    # A peak that was met on the way down may be the highest further up too.
+    for place in range(round(COLD[1] * last) + 1, last):
+        improve(place, start=best[place - 1].design, effort="quick")
     # A design for a higher rate serves a lower one too, so the curve never falls.
     for place in range(last - 1, -1, -1):
         if best[place + 1].history[-1] < best[place].history[-1]:
@@ -75,7 +73,7 @@ def trade_off(
         hardware: The chains and phase shifters.
         points: The number of rates, from 2 to 10,000.
         objective: As in :func:`optimize`.
-        effort: ``"quick"`` searches afresh at half as many rates, and ``"thorough"`` harder.
+        effort: ``"quick"`` searches afresh at fewer rates, and ``"thorough"`` harder.
         seed: Draws the starts. The same seed gives the same table.
         progress: Whether to show progress after three seconds, in a terminal or a notebook.
 

@@ -13,12 +13,13 @@ BRANCH = "notebooks"
 PYODIDE = "https://cdn.jsdelivr.net/pyodide/v0.27.7/full"
 #: An address goes into a shell command and into HTML, so it may hold nothing that either acts on.
 _PLAIN = re.compile(r"https?://[\w.-]+(:\d+)?(/[\w.~%+-]+)*", re.ASCII)
+#: The package's metadata.
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
 def wheel_path() -> str:
     """The package's wheel, from the top of the site."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return f"_static/{project['name']}-{project['version']}-py3-none-any.whl"
+    return f"_static/{PROJECT['name']}-{PROJECT['version']}-py3-none-any.whl"
 
 
 def _setting(name: str, example: str) -> str:

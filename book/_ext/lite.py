@@ -10,14 +10,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 import zipfile
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from addresses import ROOT
+from addresses import PROJECT
 from nbformat import NotebookNode
 
 #: The folder of the site that holds it.
@@ -41,8 +40,7 @@ def link(name: str) -> str:
 
 def from_pyodide() -> list[str]:
     """The package's dependencies that Pyodide supplies, by its names for them."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    names = (re.match(r"[\w.-]+", requirement)[0] for requirement in project["dependencies"])
+    names = (re.match(r"[\w.-]+", requirement)[0] for requirement in PROJECT["dependencies"])
     return sorted({_PYODIDE_NAMES.get(name, name) for name in names if name not in SERVED})
 
 

@@ -73,10 +73,11 @@ def offer_notebook(
     context["ipynb_source"] = f"{page}.ipynb"
     if page == app.config.root_doc:
         return
-    elsewhere = Addresses(*app.config.addresses).links(name)
-    links = [_download(app, page, context)]
-    links += [f'<a href="{address}">{words}</a>' for words, address in elsewhere.items()]
-    if not Addresses(*app.config.addresses).package:
+    addresses, links = Addresses(*app.config.addresses), [_download(app, page, context)]
+    links += [
+        f'<a href="{address}">{words}</a>' for words, address in addresses.links(name).items()
+    ]
+    if not addresses.package:
         links.insert(1, f'<a href="{context["pathto"](wheel_path(), 1)}">Download the package</a>')
     first, after = _in_browser(app, page, context)
     row = f'<p class="hb-run">{first} {" ".join(links)}</p>{after}'

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hbisac.linalg import Array, complex_normal, phase
-from hbisac.solvers.duality import solve_dual
+from hbisac.solvers.duality import Dual, solve_dual
 from hbisac.solvers.factor import fit, principal
 from hbisac.solvers.phases import whitener
 from hbisac.solvers.problem import Problem
@@ -46,6 +46,12 @@ def probing_beams(problem: Problem, count: int, rng: np.random.Generator) -> Arr
     return beams[..., None]
 
 
+def strongest_beams(dual: Dual, columns: int) -> Array:
+    """The principal beams (B, N_T, C) of all that these digital stages send, strongest first."""
+    both = np.concatenate([principal(dual.filling.beams, columns), dual.top], axis=-1)
+    return principal(both[:, None], columns)
+
+
 def digital_beams(problem: Problem, w_rf: Array, columns: int) -> Array:
     """The strongest beams (B, N_T, C) of the best fully digital transmitter for each combiner."""
     beams = []
@@ -57,9 +63,7 @@ def digital_beams(problem: Problem, w_rf: Array, columns: int) -> Array:
             beams.append(np.linalg.eigh(a)[1][..., -1:])
             continue
         h = np.broadcast_to(problem.channel, (len(a), *problem.channel.shape))
-        dual = solve_dual(a, h, problem.rate, tolerance=1e-2)
-        both = np.concatenate([principal(dual.filling.beams, columns), dual.top], axis=-1)
-        beams.append(principal(both[:, None], columns))
+        beams.append(strongest_beams(solve_dual(a, h, problem.rate, tolerance=1e-2), columns))
     return np.concatenate(beams)
 
 
@@ -114,24 +118,6 @@ def hops(v_rf: Array, count: int, rng: np.random.Generator) -> Array:
     columns = phase(np.where(kind < 3, inside, complex_normal(rng, (count, antennas, chains))))
     order = rng.random((count, 1, chains)).argsort(axis=-1)
     return np.where(order < np.array([1, 2, chains, 1, 2])[kind], columns, v_rf)
-
-
-def crossings(v_rf: Array, donors: Array, count: int, rng: np.random.Generator) -> Array:
-    """Copies (B, N_T, F) of ``v_rf``, each with one to three of the columns ``donors`` (N_T, D).
-
-    A donor tends to take the place of the column that is most like it. With no new donor, it hops.
-    """
-    likeness = np.abs(np.linalg.lstsq(v_rf, donors)[0]).T
-    new = np.flatnonzero(likeness.max(axis=1) < 0.8)  # the rest are there already
-    if not len(new):
-        return hops(v_rf, count, rng)
-    copies = np.repeat(v_rf[None], count, axis=0)
-    for place, copy in enumerate(copies):
-        free = np.ones(v_rf.shape[1])
-        for donor in rng.permutation(new)[: min(1 + place % 3, len(free) - 1)]:
-            column = np.argmax(free * likeness[donor] * rng.random(len(free)) ** 0.25)
-            copy[:, column], free[column] = donors[:, donor], 0
-    return copies
 
 
 def mutations(

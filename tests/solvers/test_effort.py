@@ -5,10 +5,10 @@ import pytest
 
 import hbisac as hb
 from hbisac.metrics.moments import sides
-from hbisac.solvers import highest_rate, joint, problem, starts
+from hbisac.solvers import highest_rate, joint, problem
 from hbisac.solvers.gradient import waves
 from tests.scenes import CAR, SCENES, small_scene
-from tests.support import BEST_KNOWN, SCENARIOS, assert_feasible, close, gaussian, small_scenario
+from tests.support import BEST_KNOWN, SCENARIOS, assert_feasible, gaussian, small_scenario
 
 NARROWBAND, HYBRID = SCENARIOS["narrowband"], hb.Hardware(3, 6)
 REQUESTS = {
@@ -63,20 +63,13 @@ def test_a_quick_search_stays_near_a_thorough_one_where_the_best_peaks_are_rare(
     assert max(quick) < 1.02 * optimize(*request, effort="thorough").pcrb
 
 
-def test_a_population_reaches_the_best_known_from_a_handful_of_starts(monkeypatch):
-    name, tx, rx, rate, best = next(case for case in BEST_KNOWN if case[1:3] == (4, 4))
-    monkeypatch.setattr(problem.Problem, "affordable", lambda self, starts: 2)  # as if it were huge
-    result = optimize(SCENARIOS[name], hb.Hardware(tx, rx), rate, effort="thorough")
-    assert result.pcrb < 1.001 * best
-
-
-def test_a_crossing_swaps_in_only_columns_that_are_new():
-    rng = np.random.default_rng(0)
-    own, other = np.exp(2j * np.pi * rng.random((2, 64, 4)))
-    for place, child in enumerate(starts.crossings(own, np.hstack([own, other]), 9, rng)):
-        changed = [column for column, old in zip(child.T, own.T, strict=True) if any(column != old)]
-        assert len(changed) == 1 + place % 3
-        assert all(any(all(column == donor) for donor in other.T) for column in changed)
+@pytest.mark.parametrize("draw", [2, 8, 14])
+def test_a_start_leaves_its_peak_when_the_new_rate_has_a_higher_one(draw, monkeypatch):
+    request = hb.presets.narrowband(draw), hb.Hardware(4, 4)
+    rate = min(5.5, 0.96 * hb.max_rate(*request))
+    start, best = optimize(*request, 0.97 * rate).design, optimize(*request, rate).pcrb
+    forbid_cold_starts(monkeypatch)
+    assert optimize(*request, rate, start=start).pcrb < 1.005 * best
 
 
 @pytest.mark.parametrize(("name", "tx", "rx", "rate", "best"), BEST_KNOWN)
@@ -121,11 +114,6 @@ def test_a_thorough_search_is_no_worse_than_a_quick_one(name):
         optimize(*request, objective=objective, effort=x) for x in ("quick", "thorough")
     )
     assert thorough.history[-1] <= quick.history[-1] * (1 + 1e-4)
-
-
-def test_a_thorough_search_of_a_large_problem_hops_to_the_same_optimum(monkeypatch):
-    monkeypatch.setattr(problem.Problem, "affordable", lambda self, starts: min(starts, 6))
-    assert optimize(NARROWBAND, HYBRID, 4.5, effort="thorough").pcrb == close(3.24996e-6, 1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -21,6 +21,7 @@ from hbisac.solvers.gradient.waves import (  # noqa: F401
     POLISH,
     climb,
     search,
+    second_thoughts,
 )
 from hbisac.solvers.highest_rate import restore
 from hbisac.solvers.phases import times
@@ -73,8 +74,10 @@ def _history(problem: Problem, leaders: list[Runner], final: float) -> list[floa
     return [*np.minimum.accumulate(np.maximum(pcrbs, final)), final]
 
 
-def _resume(problem: Problem, easy: Problem, start: Design) -> Solution | None:
-    """One climb from ``start``, or None if it does not reach the rate."""
+def _resume(
+    problem: Problem, easy: Problem, start: Design, rng: np.random.Generator
+) -> Solution | None:
+    """A climb from ``start``, or None if it does not reach the rate."""
     v_rf, tx = start.v_rf, easy.wirings[0]
     if tx != problem.wirings[0]:
         v_rf = spanning(principal(start.beams, 1), 2) if tx.tunes else np.eye(tx.antennas)
@@ -91,6 +94,9 @@ def _resume(problem: Problem, easy: Problem, start: Design) -> Solution | None:
         price = float(dual.price[0])
     tolerance = POLISH if problem.effort == "thorough" else WARM_TOLERANCE
     runner = climb(easy, Runner(0, price, v_rf, start.w_rf, False), WARM_LEG, tolerance)[0]
+    for rival in second_thoughts(easy, runner, rng)[:1]:
+        if rival.converged and rival.information > runner.information:
+            runner = climb(easy, rival, WARM_LEG, tolerance)[0]
     if (design := _design(problem, runner)) is None:
         return None
     history = [pcrb(problem.scenario, design)]
@@ -110,7 +116,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
         )
         return Solution(design, [pcrb(scenario, design)], "solved exactly") if design else None
 
-    if problem.start and (resumed := _resume(problem, easy, problem.start)):
+    if problem.start and (resumed := _resume(problem, easy, problem.start, rng)):
         return resumed
 
     found: list[tuple[float, Design, Runner]] = []

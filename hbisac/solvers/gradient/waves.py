@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbisac.linalg import Array
+from hbisac.linalg import Array, abs2
 from hbisac.solvers import starts
+from hbisac.solvers.duality import solve_dual
+from hbisac.solvers.gradient.annealing import anneal
 from hbisac.solvers.gradient.multistart import DEAREST, Runner, race
-from hbisac.solvers.gradient.population import evolve
 from hbisac.solvers.highest_rate import highest_rate
+from hbisac.solvers.phases import whitener
 from hbisac.solvers.problem import Problem
 from hbisac.solvers.wiring import Codebook, FullyConnected
 
@@ -24,46 +26,55 @@ Judge = Callable[[list[Runner]], tuple[float, Runner | None]]
 FIRST_WAVE, LATER_WAVE = 24, 96
 #: The most waves after the first.
 MOST_WAVES = 6
-#: A wave has gained nothing if it lowers the PCRB by less than half of this, relatively.
-LEVEL = 2e-3
-
-
+#: A wave has gained nothing if it lowers the PCRB by less than this, relatively.
+LEVEL = 1e-3
 #: The tolerance of a thorough search's last climb.
 POLISH = 1e-7
 #: From this price of power over the information, the rate is near the highest that there is.
 EDGE = 10.0
+#: For ``_ill_shared``: the shortfall that counts, and the share of the power that counts as all.
+SHORTFALL, CARRIED = 6e-3, 0.999
+#: The starts that race a warm start's peak, when it is in doubt.
+REFITS = 48
 
 
 class Plan(NamedTuple):
-    """What an effort means for this solver."""
+    """What an effort means for this solver. The defaults are those of the normal effort."""
 
-    first: int  #: the starts in the first wave
-    drawn: float  #: the share of fresh starts that is random
-    later: int  #: the starts in each later wave
-    waves: int  #: the most later waves
-    patience: int  #: they end after this many in a row have gained nothing
-    keep: float  #: the share of a wave that goes on after each leg
-    steps: int  #: in a leg
-    tolerance: float  #: see ``race``
-    level: float  #: none follows a first wave of which a fifth ends this near the best, relatively
-    shares: tuple[float, float, float]  #: of a later wave: fresh, refitted, hopped; the rest mutate
+    first: int = FIRST_WAVE  #: the starts in the first wave
+    later: int = LATER_WAVE  #: the starts in each later wave
+    fewest: int = 16  #: in a wave, however many sub-carriers thin it
+    drawn: float = 0.1  #: the share of fresh starts that is random
+    #: Of a later wave, the shares that are fresh, refitted and hopped. The rest mutate.
+    shares: tuple[float, float, float] = (0.3, 0.45, 0.2)
+    keep: float = 0.5  #: the share of a wave that goes on after each leg
+    steps: int = 7  #: in a leg
+    tolerance: float = 4e-5  #: see ``race``
+    level: float = 5e-4  #: no wave follows a first of which a fifth ends this near the best
+    wary: bool = True  #: doubt a first wave on hardware where it can mislead, and a start's peak
+    waves: int = MOST_WAVES  #: the most later waves
+    dear_waves: int = 2  #: the same on a large problem
+    patience: int = 1  #: they end after this many in a row have gained nothing
+    polishes: bool = False  #: at the end, a large precoder is annealed and the winner climbs on
 
 
 PLANS = {
-    "quick": Plan(FIRST_WAVE, 0.02, 64, 1, 0, 0.35, 4, 1e-3, 5e-3, (0.25, 0.55, 0.2)),
-    "normal": Plan(
-        FIRST_WAVE, 0.1, LATER_WAVE, MOST_WAVES, 1, 0.5, 7, 4e-5, 1e-3, (0.4, 0.25, 0.25)
+    "quick": Plan(
+        later=64, fewest=6, drawn=0.02, shares=(0.25, 0.55, 0.2), keep=0.35, steps=4,
+        tolerance=1e-3, level=5e-3, wary=False, waves=1, dear_waves=1, patience=0,
     ),
-    "thorough": Plan(128, 0.25, 192, 200, 4, 0.55, 8, 1e-5, 0, (0.4, 0.15, 0.25)),
-}
+    "normal": Plan(),
+    "thorough": Plan(
+        first=128, later=192, drawn=0.25, shares=(0.4, 0.15, 0.25), keep=0.55, steps=8,
+        tolerance=1e-5, level=0, waves=200, dear_waves=200, patience=4, polishes=True,
+    ),
+}  # fmt: skip
 
 
 def _starts(problem: Problem, wanted: int) -> int:
     """Many sub-carriers make a start dear, and average away most of the local optima."""
     thinned = wanted / (problem.scenario.carriers if problem.rate else 4) ** 0.4
-    return problem.affordable(
-        max(round(thinned), wanted // 5, 6 if problem.effort == "quick" else 16)
-    )
+    return problem.affordable(max(round(thinned), wanted // 5, PLANS[problem.effort].fewest))
 
 
 def _fresh(problem: Problem, count: int, share: float, rng: np.random.Generator) -> list[Array]:
@@ -102,18 +113,33 @@ def _wave(
     return [v_rf, w_rf]
 
 
-def _agreed(problem: Problem, runners: list[Runner], level: float) -> bool:
-    """Whether the first wave is to be trusted. On some hardware it agrees on a wrong answer."""
-    rugged = isinstance(problem.wirings[1], Codebook | FullyConnected)
-    if problem.effort != "quick" and (rugged or problem.hardware.tx_chains == 1):
+def _ill_shared(problem: Problem, peak: Runner) -> bool:
+    """Whether ``peak`` falls short of a digital transmitter whose beams its chains could carry.
+
+    Then nothing holds it back but the way in which it shares them out, and another may do better.
+    """
+    if not _shares_beams(problem):
         return False
-    close = [r for r in runners if r.information >= runners[0].information * (1 - level)]
-    return runners[0].converged and len(close) >= len(runners) / 5
+    chains, a = problem.wirings[0].chains, problem.transmit_matrix(peak.w_rf @ whitener(peak.w_rf))
+    digital = solve_dual(a[None], problem.channel[None], problem.rate, tolerance=1e-2)
+    powers = abs2(starts.strongest_beams(digital, 2 * chains)).sum(axis=(0, 1))
+    short = peak.information < (1 - SHORTFALL) * digital.value[0]
+    return bool(short and powers[:chains].sum() > CARRIED * powers.sum())
+
+
+def _agreed(problem: Problem, runners: list[Runner], plan: Plan) -> bool:
+    """Whether the first wave is to be trusted. On some hardware it agrees on a wrong answer."""
+    close = [r for r in runners if r.information >= runners[0].information * (1 - plan.level)]
+    if not (plan.level and runners[0].converged and len(close) >= len(runners) / 5):
+        return False
+    rugged = isinstance(problem.wirings[1], Codebook | FullyConnected)
+    rugged |= problem.hardware.tx_chains == 1
+    return not (plan.wary and (rugged or _ill_shared(problem, runners[0])))
 
 
 def _idle(records: list[float], patience: int) -> bool:
     """Whether the last waves gained nothing. It takes one more if the first wave was misled."""
-    gained = np.array(records) * (1 - LEVEL / 2) > records[-1]
+    gained = np.array(records) * (1 - LEVEL) > records[-1]
     return bool((~gained[:-1]).sum() >= patience + gained[0])
 
 
@@ -123,22 +149,28 @@ def climb(problem: Problem, start: Runner, steps: int, tolerance: float) -> list
     return race(problem, start.v_rf[None], start.w_rf[None], 1, price, steps, tolerance).runners
 
 
+def second_thoughts(problem: Problem, peak: Runner, rng: np.random.Generator) -> list[Runner]:
+    """Where precoders refitted for the combiner of ``peak`` end, if it gives cause for doubt."""
+    if not (PLANS[problem.effort].wary and _ill_shared(problem, peak)):
+        return []
+    v_rf = starts.refits(problem, peak.w_rf, _starts(problem, REFITS), rng)
+    w_rf, price = np.repeat(peak.w_rf[None], len(v_rf), axis=0), min(peak.price, DEAREST)
+    return race(problem, v_rf, w_rf, 0.6, price, 5, 3e-4, peak.information).runners
+
+
 def search(problem: Problem, judge: Judge, rng: np.random.Generator) -> list[Runner]:
     """Run the waves of the problem's effort past the ``judge``. Returns each leg's leader."""
-    plan, thorough = PLANS[problem.effort], problem.effort == "thorough"
+    plan = PLANS[problem.effort]
     v_rf, w_rf = _fresh(problem, _starts(problem, plan.first), plan.drawn, rng)
     price = min(starts.digital_price(problem, w_rf[0]), DEAREST)
     runners, leaders = race(problem, v_rf, w_rf, plan.keep, price, plan.steps, plan.tolerance)
     lowest, best = judge(runners)
 
     count, large = _starts(problem, plan.later), problem.affordable(LATER_WAVE) < LATER_WAVE / 2
-    breeds = thorough and large and _shares_beams(problem)
-    if not thorough and best and _agreed(problem, runners, plan.level):
-        plan = plan._replace(waves=0)
-    elif breeds or (large and not thorough):
-        plan = plan._replace(waves=min(plan.waves, 2))  # a wave is dear there
+    anneals = plan.polishes and large and _shares_beams(problem)
+    waves = 2 if anneals else plan.dear_waves if large else plan.waves
     records = [lowest]
-    for wave in range(plan.waves):
+    for wave in range(0 if best and _agreed(problem, runners, plan) else waves):
         v_rf, w_rf = _wave(problem, best or runners[0], count, plan, rng)
         if wave < 2 and problem.rate and (not best or best.price > EDGE * best.information):
             v_rf[: max(1, count // 16)] = highest_rate(problem)
@@ -152,7 +184,6 @@ def search(problem: Problem, judge: Judge, rng: np.random.Generator) -> list[Run
         leaders, records = leaders + more, [*records, lowest]
         if not best or _idle(records, plan.patience):
             break
-    if thorough and best:
-        for runner in evolve(problem, best, rng) if breeds else [best]:
-            judge(climb(problem, runner, plan.steps, POLISH))
+    if plan.polishes and best:
+        judge(climb(problem, anneal(problem, best, rng) if anneals else best, plan.steps, POLISH))
     return leaders
