@@ -6,12 +6,11 @@ Run this file to add the new ones to the record of the present version.
 import ast
 import inspect
 import sys
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from addresses import ROOT
+from addresses import PROJECT, ROOT
 from api_pages import PAGES, find, is_function, listed, members
 from notebook_markdown import EVAL
 from notebook_sources import Book
@@ -88,8 +87,7 @@ def recorded() -> set[str]:
 
 
 if __name__ == "__main__":
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     new = "".join(f"{line}\n" for line in sorted(promised() - recorded()))
-    with (RECORDS / f"names-{project['version']}.txt").open("a", encoding="utf-8") as record:
+    with (RECORDS / f"names-{PROJECT['version']}.txt").open("a", encoding="utf-8") as record:
         record.write(new)
     sys.stdout.write(new)
