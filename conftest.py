@@ -57,6 +57,7 @@ class Chapter(IPyNbFile):
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("HBISAC_SLIDERS", "still")  # draws a slider's start and both its ends
             patch.setenv("HBISAC_PROGRESS", "0")
+            patch.setenv("HBISAC_CLAIMS", "strict")
             self.kernel = RunningKernel(CURRENT_ENV_KERNEL_NAME, cwd=self.folder.name)
 
     def teardown(self):

@@ -5,6 +5,7 @@ Angles are radians from broadside, powers watts, rates bit/s/Hz and the PCRB rad
 
 from hbisac import _moved, baselines, presets, samples  # noqa: F401
 from hbisac.certificate import lower_bound
+from hbisac.claims import claim
 from hbisac.errors import InfeasibleRateError, InputError, ModelWarning, ScaleWarning, SolverError
 from hbisac.estimation.bounds import ziv_zakai
 from hbisac.estimation.echoes import Echoes, draw_echoes
@@ -39,6 +40,7 @@ from hbisac.sweep import sweep
 from hbisac.tracking import Tracks, track
 from hbisac.trade_off import trade_off
 from hbisac.units import from_db, from_dbm, to_db, to_dbm
+from hbisac.version import __version__ as __version__
 
 __all__ = [
     "ULA",
@@ -67,6 +69,7 @@ __all__ = [
     "baselines",
     "capacity",
     "channels",
+    "claim",
     "crb",
     "draw_echoes",
     "ecrb",

@@ -30,6 +30,7 @@ def prepare_kernels(app: Sphinx) -> None:
     """Set the environment that each chapter's kernel inherits."""
     os.environ["HBISAC_SLIDERS"] = "frames"  # the PDF takes its stills from the same outputs
     os.environ["HBISAC_PROGRESS"] = "0"  # a page must not depend on how long its cells took
+    os.environ["HBISAC_CLAIMS"] = "strict"
     # The matrices are small: more BLAS threads only get in each other's way.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
