@@ -8,7 +8,9 @@ from typing import IO
 
 from hbisac.errors import InputError
 from hbisac.files import hdf5, matlab, matrix_text, numpy_files, octave
+from hbisac.files.blame import reading
 from hbisac.files.tree import EMPTY, Block, Cells, Fields, Node, Other
+from hbisac.optional import needing
 
 __all__ = ["EMPTY", "HDF5", "Block", "Cells", "Fields", "Node", "Other", "opened"]
 
@@ -32,16 +34,8 @@ def opened(path: Path) -> Iterator[Node]:
         file = path.open("rb")
     except (OSError, ValueError) as error:
         raise InputError(f"path={str(path)!r} cannot be opened ({error}). Check it.") from error
-    try:
-        with file, contextlib.ExitStack() as stack:
-            yield _root(path, file, stack)
-    except InputError:
-        raise
-    except Exception as error:  # on damaged bytes the readers raise errors of a dozen classes
-        raise InputError(
-            f"{path} is truncated or damaged ({type(error).__name__}: {error}). "
-            "Copy or save it again."
-        ) from error
+    with reading(path), file, contextlib.ExitStack() as stack:
+        yield _root(path, file, stack)
 
 
 def _root(path: Path, file: IO[bytes], stack: contextlib.ExitStack) -> Node:
@@ -53,7 +47,8 @@ def _root(path: Path, file: IO[bytes], stack: contextlib.ExitStack) -> Node:
         if arrays := numpy_files.npz(path, stack.enter_context(zipfile.ZipFile(file))):
             return arrays
     elif any(head.startswith(HDF5, at) for at in HDF5_STARTS) or head.startswith(b"MATLAB 7.3"):
-        import h5py
+        with needing("h5py", "Reading an HDF5 or MATLAB 7.3 file"):
+            import h5py
 
         reverse = head.startswith((b"MATLAB", b"HDF5-based Julia", b"Julia"))
         return hdf5.node(stack.enter_context(h5py.File(file, "r")), reverse)

@@ -11,6 +11,7 @@ import scipy.io
 
 from hbisac.errors import InputError
 from hbisac.files.atomic import replacing
+from hbisac.files.blame import reading
 from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.arrays import ULA, UPA, AntennaArray, Geometry
@@ -286,22 +287,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of a saved :class:`hbisac.Result`."""
     path = _path(path)
     name, again = f"path={str(path)!r}", "Copy it again, or save it again with result.save."
-    if not path.is_file():
-        raise InputError(f"{name} is not a file. Check the name, and the folder: {Path.cwd()}.")
-    try:
+    with reading(path, "truncated, damaged, or not a .mat or .npz file"):
+        if not path.is_file():
+            raise InputError(f"{name} is not a file. Check the name, and the folder: {Path.cwd()}.")
         with path.open("rb") as file:
+            if file.read(128)[124:] in (b"\0\2IM", b"\2\0MI"):
+                raise InputError(
+                    f"{name} is a MATLAB v7.3 file, which result.save does not write. If it holds "
+                    "a design, save it from MATLAB with the option -v7."
+                )
+            file.seek(0)
             found = _variables(file)
-    except InputError:
-        raise
-    except NotImplementedError as error:
-        raise InputError(
-            f"{name} is a MATLAB v7.3 file, which result.save does not write. If it holds a "
-            "design, save it from MATLAB with the option -v7."
-        ) from error
-    except Exception as error:  # The readers fail on damage in many ways, none of them named.
-        raise InputError(
-            f"{name} is truncated, damaged, or not a .mat or .npz file ({error}). {again}"
-        ) from error
     if "format" not in found or np.ravel(found["format"]).tolist() != [FORMAT]:
         raise InputError(
             f"{name} was not written by result.save, or is truncated. For your own matrices, read "

@@ -1,5 +1,6 @@
 """NumPy's ``.npy`` and ``.npz``, of which only the part that is asked for is read."""
 
+import contextlib
 import functools
 import math
 import struct
@@ -52,8 +53,10 @@ def npy(path: Path, stream: Callable[[], IO[bytes]], start: int | None) -> Node:
 
     def read(index: Index) -> Array:
         if start is not None:
-            mapped = np.memmap(path, dtype, "r", start + offset, shape, "F" if fortran else "C")
-            return np.array(mapped[index])
+            # Not every file system can map a file. The drive of a notebook in a browser cannot.
+            with contextlib.suppress(OSError):
+                mapped = np.memmap(path, dtype, "r", start + offset, shape, "F" if fortran else "C")
+                return np.array(mapped[index])
         return unpacked()[index]
 
     return halves.block(shape, dtype, read, elastic=False)

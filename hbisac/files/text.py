@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from hbisac.errors import InputError
+from hbisac.files.blame import reading
 
 MOST_BYTES = 2**25
 MOST_LINES = 1_000_000
@@ -31,13 +32,8 @@ def read_lines(path: Path, expected: str = "") -> list[str]:
 
     A word that is ``expected`` in the file helps to tell its code page.
     """
-    try:
-        if not path.is_file():
-            raise InputError(f"path='{path}' is not a file. Check the name and the folder.")
-        with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"path='{path}' cannot be read: {error.strerror}.") from error
+    with reading(path), path.open("rb") as file:
+        raw = file.read(MOST_BYTES + 1)
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path} is past the limit of {MOST_BYTES >> 20} MiB. Pass a part of it.")
     text = decode(raw, expected).rstrip("\0")

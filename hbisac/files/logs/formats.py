@@ -9,10 +9,12 @@ from typing import Any
 
 from hbisac.errors import InputError
 from hbisac.files import containers, text
+from hbisac.files.blame import reading
 from hbisac.files.logs import columns, trees
 from hbisac.files.logs.layout import read_table
 from hbisac.files.logs.sideways import read_sideways
 from hbisac.files.logs.table import Request, Table
+from hbisac.optional import needing
 
 ARRAYS = (b"\x93NUMPY", b"\x89HDF", b"MATLAB 5", b"MATLAB 7", b"# Created by Octave")
 MOST_UNPACKED = 4 * text.MOST_BYTES
@@ -21,7 +23,8 @@ MOST_UNPACKED = 4 * text.MOST_BYTES
 @contextlib.contextmanager
 def opened(path: Path, request: Request) -> Iterator[Table]:
     """The table in a file, which may be read until the block ends."""
-    kind, sheet = _kind(path), request.sheet
+    with reading(path):
+        kind, sheet = _kind(path), request.sheet
     if sheet is not None and kind != "workbook":
         raise InputError(f"sheet={sheet!r}, but this is no workbook. Leave sheet= out.")
     if kind == "arrays":
@@ -35,13 +38,10 @@ def opened(path: Path, request: Request) -> Iterator[Table]:
 
 
 def _kind(path: Path) -> str:
-    try:
-        if not path.is_file():
-            return "text"  # whose reader says what is wrong
-        with path.open("rb") as file:
-            head = file.read(32)
-    except OSError:
-        return "text"
+    if not path.is_file():
+        raise InputError(f"path='{path}' is not a file. Check the name and the folder.")
+    with path.open("rb") as file:
+        head = file.read(32)
     # MATLAB's version 4 has no signature, and its -ascii writes text under the same suffix.
     if head.startswith(ARRAYS) or (path.suffix.lower() == ".mat" and b"\0\0" in head):
         return "arrays"
@@ -70,24 +70,20 @@ def _from_lines(lines: list[str], request: Request, sheet: bool = False) -> Tabl
 
 def _sheets(path: Path, sheet: str | None) -> dict[str, list[str]]:
     """Each sheet as lines with tabs, so that titles, headers and units are found as in text."""
-    import openpyxl
+    with needing("openpyxl", "Reading a workbook"):
+        import openpyxl
 
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            titles = [page.title for page in pages]
-            if sheet is not None and sheet not in titles:
-                raise InputError(f"sheet={sheet!r} is not in the workbook. Choose from {titles}.")
-            return {
-                page.title: list(_lines(page))
-                for page in pages
-                if page.title == sheet or (sheet is None and page.sheet_state == "visible")
-            }
-    except InputError:
-        raise
-    except Exception as error:  # on damaged bytes openpyxl raises errors of many classes
-        raise InputError(f"The workbook is damaged ({error}). Copy or save it again.") from error
+    with reading(path), path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+        pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        titles = [page.title for page in pages]
+        if sheet is not None and sheet not in titles:
+            raise InputError(f"sheet={sheet!r} is not in the workbook. Choose from {titles}.")
+        return {
+            page.title: list(_lines(page))
+            for page in pages
+            if page.title == sheet or (sheet is None and page.sheet_state == "visible")
+        }
 
 
 def _lines(page: Any) -> Iterator[str]:
