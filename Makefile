@@ -8,6 +8,7 @@ PIP_FLAGS ?= --only-binary :all:
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
+export VECLIB_MAXIMUM_THREADS := 1
 
 .PHONY: help book pdf test bench lab handouts lint format pins lowest fresh browser clean
 .NOTPARALLEL:

@@ -32,7 +32,12 @@ def prepare_kernels(app: Sphinx) -> None:
     os.environ["HBISAC_PROGRESS"] = "0"  # a page must not depend on how long its cells took
     os.environ["HBISAC_CLAIMS"] = "strict"
     # The matrices are small: more BLAS threads only get in each other's way.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    for name in (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ):
         os.environ.setdefault(name, "1")
 
 
