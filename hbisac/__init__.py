@@ -36,6 +36,7 @@ from hbisac.model.users import User
 from hbisac.model.waveform import Waveform
 from hbisac.optimize import max_rate, optimize
 from hbisac.result import Result, load_result
+from hbisac.solvers.violations import violations
 from hbisac.sweep import sweep
 from hbisac.tracking import Tracks, track
 from hbisac.trade_off import trade_off
@@ -104,5 +105,6 @@ __all__ = [
     "track",
     "trade_off",
     "update",
+    "violations",
     "ziv_zakai",
 ]

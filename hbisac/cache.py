@@ -4,16 +4,20 @@ import dataclasses
 import functools
 import hashlib
 import json
+import logging
 import os
 import reprlib
-import tempfile
 import types
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hbisac import reads
+from hbisac import baselines
 from hbisac.errors import InputError
 from hbisac.files.atomic import replacing
 from hbisac.model.design import Design
@@ -21,13 +25,23 @@ from hbisac.model.hardware import Hardware
 from hbisac.model.objective import Objective
 from hbisac.model.scenario import Scenario
 from hbisac.model.value import LATER, Value
+from hbisac.optimize import optimize
 from hbisac.result import Result
+from hbisac.solvers import custom
+from hbisac.solvers.problem import Problem
+from hbisac.table import Outcome, Request
+from hbisac.threads import one_thread
+from hbisac.version import __version__
 
-#: Part of every key. Raise it when the layout of an entry changes.
+#: Part of every key. Raising it gives up every entry that exists.
 FORMAT = 1
+#: Every key is stamped with this, whichever release makes it. The entry holds the real version.
+STAMP = "0.3.0"
+#: These releases stamped their keys with the version that was installed, or None if none was.
+EARLIER = ("0.2.0", "0.1.0")
 
-#: A point's result or, where its rate was not met, the best rate found.
-Outcome = Result | float
+#: The methods that read nothing but their arguments.
+PACKAGED = [optimize, *(getattr(baselines, name) for name in baselines.__all__)]
 
 
 def _is_set(value: Any, default: Any) -> bool:
@@ -47,21 +61,19 @@ def _settings(x: Value) -> list[Any]:
     return parts
 
 
-def _content(x: Any, within: tuple[Any, ...] = (), deep: bool = False) -> Any:
-    """All that ``x`` holds, as plain lists. ``within`` are the functions that lead to it.
-
-    Inside an objective it goes ``deep``: a function also holds the global variables that it reads.
-    """
-    deep = deep or isinstance(x, Objective)
+def _content(x: Any, within: tuple[Any, ...] = ()) -> Any:
+    """All that ``x`` holds, as plain lists. ``within`` are the functions that lead to it."""
     if isinstance(x, np.generic):
         x = x.item()
     if x is None or isinstance(x, str | bytes | int | float | complex | types.EllipsisType):
         return repr(x)
     if isinstance(x, np.ndarray) and not x.dtype.hasobject:
         return [x.dtype.str, x.shape, hashlib.sha256(x.tobytes()).hexdigest()]
-    if deep and (name := reads.library_name(x)):
-        return name
-    if isinstance(x, Value):
+    if isinstance(x, Objective):  # Its values tell it apart too, so it may hold anything.
+        with suppress(InputError):
+            return ["Objective", x.name, _content(x.function, within)]
+        parts: list[Any] = [x.name]
+    elif isinstance(x, Value):
         parts = _settings(x)
     elif isinstance(x, list | tuple):
         parts = list(x)
@@ -75,66 +87,90 @@ def _content(x: Any, within: tuple[Any, ...] = (), deep: bool = False) -> Any:
         parts = [x.__name__]
     elif isinstance(x, types.CodeType):
         parts = [x.co_code, x.co_consts, x.co_names]
+    elif isinstance(x, types.FunctionType) and x in PACKAGED:
+        parts = [x.__name__]
     elif isinstance(x, types.FunctionType):
         # A name is not enough: all lambdas share one, and a notebook redefines its functions.
         parts = [x.__module__, x.__qualname__]
         if x not in within:
             enclosed = [cell.cell_contents for cell in x.__closure__ or ()]
             parts += [x.__code__, x.__defaults__, x.__kwdefaults__, enclosed]
-            parts += [vars(x), reads.global_values(x)] if deep else []
         within = (*within, x)
     else:
         raise InputError(
             f"cache cannot tell one {type(x).__name__} from another, as in {reprlib.repr(x)}. "
-            "Build the method, its options and any objective from plain functions, numbers, "
-            "strings and arrays, or leave cache out."
+            "Build the method and its options from plain functions, numbers, strings and arrays, "
+            "or leave cache out."
         )
-    return [type(x).__name__, *(_content(part, within, deep) for part in parts)]
+    return [type(x).__name__, *(_content(part, within) for part in parts)]
+
+
+def _hash(*contents: Any) -> str:
+    return hashlib.sha256(json.dumps([FORMAT, ["tuple", *contents]]).encode()).hexdigest()
 
 
 def key(*request: Any) -> str:
     """A hash of the request's content, the same in every process."""
-    return hashlib.sha256(json.dumps([FORMAT, _content(request)]).encode()).hexdigest()
+    return _hash(*map(_content, request))
+
+
+def _as_released(method: Any) -> Iterator[Any]:
+    """Stand-ins for one of ``PACKAGED``, which the ``EARLIER`` releases knew by its bytecode.
+
+    That depends on the version of Python, so ``released.zip`` holds their sources, as
+    ``VERSION/hbisac/...``. They are compiled, and never run.
+    """
+    if isinstance(method, functools.partial):
+        for twin in _as_released(method.func):
+            yield functools.partial(twin, *method.args, **method.keywords)
+    elif callable(method):
+        with (resources.files("hbisac") / "released.zip").open("rb") as file:
+            archive = zipfile.ZipFile(file)
+            sources = {name: archive.read(name) for name in archive.namelist()}
+        for name, source in sources.items():
+            module = ".".join(name.removesuffix(".py").split("/")[1:])
+            for code in compile(source, name, "exec", dont_inherit=True).co_consts:
+                if isinstance(code, types.CodeType) and code.co_name == method.__name__:
+                    twin = types.FunctionType(code, {"__name__": module}, None, method.__defaults__)
+                    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+                    defaults = method.__kwdefaults__
+                    twin.__kwdefaults__ = {x: defaults[x] for x in names if x in defaults}
+                    yield twin
+
+
+def is_outdated(outcome: object, objective: object) -> bool:
+    """Whether the caller's objective, here and now, belies the value that a result gives for it."""
+    if not (isinstance(outcome, Result) and isinstance(objective, Objective)):
+        return False
+    power = outcome.scenario.power
+    value, *slopes = custom.in_factors(objective, power)(*custom._factors(outcome.design, power))
+    size = abs(value) + sum(np.linalg.norm(slope) for slope in slopes)
+    return bool(abs(value - outcome.history[-1]) > 1e-9 * size)
 
 
 def prepare(folder: str | os.PathLike[str]) -> Path:
-    """Make the folder, and find out now whether it can be written to."""
+    """Make the folder, unless it is there."""
     try:
         path = Path(folder).expanduser()
-        path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
-    except (OSError, TypeError) as error:
+        if not path.is_dir():
+            path.mkdir(parents=True, exist_ok=True)
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
-            f"cache={folder!r} is not a folder that can be written to. Pass the path of one."
+            f"cache={folder!r} is not a folder, and none can be made there. Pass the path of one."
         ) from error
     return path
 
 
-def store(path: Path, outcome: Outcome) -> None:
-    """Write an entry whole or not at all."""
-    fields: dict[str, Any] = {"max_rate": outcome}
-    if isinstance(outcome, Result):
-        fields = dataclasses.asdict(outcome.design) | {
-            "hardware": json.dumps(dataclasses.asdict(outcome.hardware)),
-            "min_rate": outcome.min_rate,
-            "method": outcome.method,
-            "history": outcome.history,
-            "stop_reason": outcome.stop_reason,
-            "objective": outcome.objective,
-        }
-    with replacing(path) as file:
-        np.savez(file, key=path.stem, **fields)
-
-
-def load(path: Path, scenario: Scenario) -> Outcome | None:
-    """Read an entry. None means that it is missing, damaged or another request's."""
+def _read(path: Path, scenario: Scenario, stamp: str | None) -> tuple[Outcome, str | None] | None:
+    """An entry and its version. None means that it is missing, damaged or another request's."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
             if str(entry["key"]) != path.stem:
                 return None
+            version = str(entry.get("version", ""))
             if "max_rate" in entry:
-                return float(entry["max_rate"])
-            return Result(
+                return float(entry["max_rate"]), version or (stamp if stamp in EARLIER else None)
+            result = Result(
                 Design(entry["v_rf"], entry["v_bb"], entry["w_rf"], entry.get("owners")),
                 scenario,
                 Hardware(**json.loads(str(entry["hardware"]))),
@@ -144,5 +180,62 @@ def load(path: Path, scenario: Scenario) -> Outcome | None:
                 str(entry["stop_reason"]),
                 str(entry.get("objective", "pcrb")),
             )
+            return result, version or ("0.2.0" if "owners" in entry else "0.1.0")
     except Exception:  # A damaged archive fails in many ways, and solving again mends them all.
         return None
+
+
+class Cache:
+    """The entries of one method with its options, under the caller's ``tag`` if there is one."""
+
+    def __init__(
+        self, folder: Path, method: Any, options: dict[str, Any], tag: str | None, objective: object
+    ) -> None:
+        self.folder, self.objective, self.warned = folder, objective, False
+        #: What a key may start with, and the stamp in that. New entries take the first.
+        self.starts: dict[str, str | None] = {key(STAMP, method, options, tag): STAMP}
+        if tag is None:
+            methods, stamps = [method, *_as_released(method)], [STAMP, *EARLIER, None]
+            self.starts = {key(stamp, x, options): stamp for stamp in stamps for x in methods}
+
+    def _paths(self, request: Request) -> dict[Path, str | None]:
+        contents = [_content(part) for part in request]
+        if isinstance(self.objective, Objective):
+            # Whatever the function reads, its values and slopes at fixed designs show the effect.
+            error = custom.in_factors(self.objective, request[0].power)
+            with one_thread():
+                contents += [_content(error(*at)) for at in custom._probes(Problem(*request))]
+        return {
+            self.folder / f"{_hash(repr(start), *contents)}.npz": stamp
+            for start, stamp in self.starts.items()
+        }
+
+    def load(self, request: Request) -> tuple[Outcome, str | None] | None:
+        """A point's outcome and the version that made it, if the folder has them."""
+        found = (_read(path, request[0], stamp) for path, stamp in self._paths(request).items())
+        return next(filter(None, found), None)
+
+    def store(self, request: Request, outcome: Outcome) -> None:
+        """Write an entry whole or not at all. A failure is logged, the first time."""
+        fields: dict[str, Any] = {"max_rate": outcome}
+        if isinstance(outcome, Result):
+            fields = dataclasses.asdict(outcome.design) | {
+                "hardware": json.dumps(dataclasses.asdict(outcome.hardware)),
+                "min_rate": outcome.min_rate,
+                "method": outcome.method,
+                "history": outcome.history,
+                "stop_reason": outcome.stop_reason,
+                "objective": outcome.objective,
+            }
+        path = next(iter(self._paths(request)))
+        try:
+            with replacing(path) as file:
+                np.savez(file, key=path.stem, version=__version__, **fields)
+        except OSError as error:
+            if not self.warned:
+                message = (
+                    "A point could not be written to the cache %s: %s. The sweep goes on, and its "
+                    "table will be whole, but such points are not kept. Save the table."
+                )
+                logging.getLogger("hbisac").warning(message, self.folder, error.strerror or error)
+            self.warned = True

@@ -7,13 +7,12 @@ import os
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from functools import partial
-from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hbisac import blindness
-from hbisac import cache as entries
+from hbisac.cache import PACKAGED, Cache, is_outdated, prepare
 from hbisac.errors import InfeasibleRateError, InputError, SolverError
 from hbisac.model import checks
 from hbisac.model.hardware import Hardware
@@ -107,7 +106,7 @@ def _points(
     return points
 
 
-def _solver(method: str | Method, options: dict[str, Any]) -> Method:
+def _solver(method: str | Method, options: dict[str, Any]) -> partial[Result]:
     """The function of scenario, hardware and rate that solves one point."""
     if not callable(method):
         options = options | {"method": checks.choice("method", method, ("gradient", "alternating"))}
@@ -133,7 +132,9 @@ def _solve(index: int, solver: Method, *request: Any) -> tuple[int, Attempt, lis
     except SolverError as error:
         return index, str(error), []
     checks.instance("method's answer", result, Result, "a function like hb.optimize")
-    return index, result, faults
+    # The figures are those in the scenario that was asked for, whichever the method worked on.
+    own = result.scenario is request[0]
+    return index, result if own else result.replace(scenario=request[0]), faults
 
 
 def _pool(workers: int | None) -> "joblib.Parallel":
@@ -160,18 +161,16 @@ def _finished(
         yield from _pool(workers)(delayed(_solve)(i, solver, *p.request) for i, p in points.items())
 
 
-def _report_failures(outcomes: list[Attempt | None]) -> None:
-    """Say so once, lest a failed row be taken for an infeasible one."""
-    if errors := [outcome for outcome in outcomes if isinstance(outcome, str)]:
-        message = (
-            "The solver failed on %d of %d points. Their rows have stop_reason 'failed', and are "
-            "not cached. The first error: %s"
-        )
-        logging.getLogger("hbisac").warning(message, len(errors), len(outcomes), errors[0])
-
-
-def _version() -> str | None:
-    return next((found.version for found in metadata.distributions(name="hbisac")), None)
+def _report(rows: "pandas.DataFrame") -> None:
+    """Say once what went wrong, lest such a row be taken for a rate that is out of reach."""
+    for reason, message in {
+        "failed": "The solver failed on %d of %d points. Their rows have stop_reason 'failed', and "
+        "are not cached. The first error: %s",
+        "infeasible": "The design breaks a constraint at %d of %d points. Their rows are "
+        "infeasible, with the reasons in the column 'error'. The first: %s",
+    }.items():
+        if len(errors := rows.error[rows.stop_reason == reason].dropna()):
+            logging.getLogger("hbisac").warning(message, len(errors), len(rows), errors.iloc[0])
 
 
 def sweep(
@@ -184,6 +183,7 @@ def sweep(
     seed: int = 0,
     workers: int | None = None,
     cache: str | os.PathLike[str] | None = None,
+    cache_tag: str | None = None,
     progress: bool = True,
     **options: Any,
 ) -> "pandas.DataFrame":
@@ -198,12 +198,16 @@ def sweep(
         draws: The seeds for those functions, or their number, counting from 0. None is seed 0
             alone. A fixed scenario is solved once, and has no ``draw``.
         method: As in :func:`optimize`, or a function with its signature that returns a
-            :class:`Result`.
+            :class:`Result`. Every design is checked by :func:`violations`.
         seed: Draws the solver's starts. Every point gets the same one.
         workers: The number of processes, or -1 for one a core. None follows
             ``joblib.parallel_config``, and is otherwise 1. The numbers do not depend on it.
         cache: A folder that keeps each point as it finishes. Points found there are not solved
-            again. Only the calling process needs to see it.
+            again, whichever release made them. Only the calling process needs to see it. If a
+            point cannot be written, the logger ``"hbisac"`` warns, and the sweep goes on.
+        cache_tag: A name for this run, such as ``"v1"``. Only points with the same tag are reused.
+            A method of your own is cached only under a tag, since the cache cannot see what it
+            reads or calls. Change the tag whenever those change.
         progress: Whether to show progress after three seconds, in a terminal or a notebook.
             With neither, a bar is written to standard error from the start.
         **options: Passed on to the method, such as ``objective="ecrb"``.
@@ -213,8 +217,10 @@ def sweep(
         ``tx_chains``, ``rx_chains``, ``receiver``, ``phase_bits``, ``min_rate``, ``feasible``,
         ``pcrb``, ``rate``, ``power``, ``streams``, ``max_rate`` (only where infeasible),
         ``stop_reason``, ``result`` (with the design), ``ecrb``, ``error``, ``transmitter``,
-        ``antenna_power``, and as tuples ``rates`` and ``pcrbs``. If any point has a list of rates,
-        every ``min_rate`` is a tuple too. A point whose solver raises :class:`SolverError` has the
+        ``antenna_power``, as tuples ``rates`` and ``pcrbs``, and the ``version`` of the package
+        that solved the point. If any point has a list of rates, every ``min_rate`` is a tuple too.
+        A design that breaks a constraint is infeasible: it has its ``result``, no figures, and the
+        reasons in ``error``. A point whose solver raises :class:`SolverError` has the
         ``stop_reason`` ``"failed"`` and the message in ``error``. It is not cached.
 
     Raises:
@@ -228,12 +234,25 @@ def sweep(
         scenarios, hardware, min_rates, draws, method, options.get("objective", "pcrb")
     )
 
-    paths = []
-    outcomes: list[Attempt | None] = [None] * len(points)
+    if cache_tag is not None:
+        checks.instance("cache_tag", cache_tag, str, "'v1'")
+    packaged, kept = not callable(method) or solver.func in PACKAGED, None
     if cache is not None:
-        common, folder = entries.key(_version(), method, options), entries.prepare(cache)
-        paths = [folder / f"{entries.key(common, *point.request)}.npz" for point in points]
-        outcomes = [entries.load(path, p.request[0]) for path, p in zip(paths, points, strict=True)]
+        folder = prepare(cache)
+        if packaged or cache_tag is not None:
+            kept = Cache(folder, method, options, cache_tag, solver.keywords.get("objective"))
+        else:
+            logging.getLogger("hbisac").warning(
+                "This sweep is not cached, since the cache cannot see what a method of your own "
+                "reads or calls. Pass cache_tag='v1', and change the tag whenever those change."
+            )
+
+    objective = solver.keywords.get("objective") if packaged else None
+    outcomes: list[Attempt | None] = [None] * len(points)
+    versions: dict[int, str | None] = {}
+    for index, point in enumerate(points):
+        if kept and (entry := kept.load(point.request)) and not is_outdated(entry[0], objective):
+            outcomes[index], versions[index] = entry
 
     left = {index: point for index, point in enumerate(points) if outcomes[index] is None}
     done = len(points) - len(left)
@@ -249,11 +268,14 @@ def sweep(
         closing(_finished(solver, left, workers)) as finished,
     ):
         for index, outcome, found in finished:
-            if paths and not isinstance(outcome, str):
-                entries.store(paths[index], outcome)
+            request = points[index].request
+            if is_outdated(outcome, objective):  # A worker has its own environment and modules.
+                _, outcome, found = _solve(index, solver, *request)
+            if kept and not isinstance(outcome, str):
+                kept.store(request, outcome)
             outcomes[index] = outcome
             faults += found
             task.advance()
     blindness.report(next(iter(faults), None), "At least one design of this sweep")
-    _report_failures(outcomes)
-    return table(points, outcomes)
+    _report(rows := table(points, outcomes, versions))
+    return rows

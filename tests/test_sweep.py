@@ -15,15 +15,17 @@ from pandas.testing import assert_frame_equal
 
 import hbisac as hb
 from hbisac import cache
+from tests.released_sweeps import HYBRID as SMALL
+from tests.released_sweeps import LINK
 from tests.scenes import CAR, any_result, sky_scene, small_scene
 from tests.support import close, plain_pcrbs, plain_rates
 
 SCENARIO, HYBRID = hb.presets.narrowband(), hb.Hardware(3, 6)
 GRID = (hb.presets.narrowband, {"hybrid": HYBRID, "digital": hb.Hardware()}, [3.0, 50.0])
-SAMPLE = Path(__file__).parent / "data" / "sweep_cache"
 SOLVED = []
 
 sweep = partial(hb.sweep, progress=False)
+tagged = partial(sweep, cache_tag="v1")
 same = partial(assert_frame_equal, check_exact=True)
 
 
@@ -132,7 +134,7 @@ def fails_once(scenario, hardware, min_rate, *, seed):
 
 
 def test_a_failed_point_alone_is_tried_again_on_resuming(tmp_path):
-    run = partial(sweep, SCENARIO, hb.Hardware(), [1, 2, 3])
+    run = partial(tagged, SCENARIO, hb.Hardware(), [1, 2, 3])
     assert run(method=fails_once, cache=tmp_path).stop_reason[1] == "failed"
     assert len(list(tmp_path.iterdir())) == 2
     same(run(method=fails_once, cache=tmp_path), run())
@@ -169,7 +171,8 @@ def test_the_bar_counts_the_points_and_can_be_silenced(capsys):
         ({"method": "alternating", "hardware": hb.Hardware(3, 6, "full")}, "0: receiver='full'"),
         ({"sead": 1}, "sead"),
         ({"cache": __file__}, "not a folder"),
-        ({"cache": SAMPLE, "tag": object()}, "cannot tell"),
+        ({"cache": Path(__file__).parent, "cache_tag": "v1", "tag": object()}, "cannot tell"),
+        ({"cache_tag": 1}, "cache_tag=1 is not a str"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(change, message):
@@ -189,28 +192,31 @@ def test_the_cache_answers_only_the_same_request(tmp_path):
         {"min_rates": 50},
         {"seed": 1},
         {"tag": 1},
+        {"cache_tag": "v2"},
         {"method": partial(counted, tag=2)},
     ]
-    first = [sweep(**request | change, cache=tmp_path) for change in changes]
+    first = [tagged(**request | change, cache=tmp_path) for change in changes]
     for change, table in zip(changes, first, strict=True):
-        same(sweep(**request | change, cache=tmp_path), table)
+        same(tagged(**request | change, cache=tmp_path), table)
     assert len(SOLVED) == len(changes)
 
 
-def drawn(scenario, hardware, min_rate, *, seed):
+def quick(scenario, hardware, min_rate, *, seed):
     SOLVED.append(min_rate)
     if np.max(min_rate) > 9:
         raise hb.InfeasibleRateError(min_rate, 1.5, 2.0)
-    return any_result(scenario, hardware, min_rate, seed=seed)
+    return hb.optimize(scenario, hardware, min_rate, seed=seed, effort="quick")
 
 
 def test_several_users_and_targets_fill_the_later_columns(tmp_path):
     hardware = [hb.Hardware(2, 2, transmitter="partial"), hb.Hardware(2, 2, antenna_power=0.6)]
-    run = partial(sweep, small_scene, hardware, [1, [2, 0.5], [10, 1]], method=drawn)
+    run = partial(tagged, small_scene, hardware, [1, [2, 0.5], [10, 1]], method=quick)
     table = run(cache=tmp_path)
     same(run(cache=tmp_path), table)
     assert SOLVED == [1, (2, 0.5), (10, 1)] * 2
-    assert list(table)[-6:] == ["ecrb", "error", "transmitter", "antenna_power", "rates", "pcrbs"]
+    later = ["ecrb", "error", "transmitter", "antenna_power", "rates", "pcrbs", "version"]
+    assert list(table)[-7:] == later
+    assert set(table.version) == {hb.__version__}
     assert list(table.transmitter) == ["partial"] * 3 + ["full"] * 3
     assert list(table.antenna_power.fillna(0)) == [0] * 3 + [0.6] * 3
     shares = table.groupby("min_rate").feasible.mean()
@@ -236,7 +242,7 @@ def test_the_cache_tells_members_and_transmitters_apart(tmp_path):
     ]
     plain = hb.Hardware(2, 2)
     hardware = [plain, plain.replace(transmitter="partial"), plain.replace(antenna_power=1)]
-    table = sweep(scenarios, hardware, [[1, 2], [2, 1]], method=drawn, cache=tmp_path)
+    table = tagged(scenarios, hardware, [[1, 2], [2, 1]], method=any_result, cache=tmp_path)
     assert len(list(tmp_path.iterdir())) == len(table) == 36
 
 
@@ -250,7 +256,7 @@ def test_the_cache_tells_shapes_and_covariances_apart():
 
 def test_a_sweep_over_two_angles_resumes(tmp_path):
     scene = sky_scene(antennas=())
-    run = partial(sweep, scene, hb.Hardware(), method=counted, cache=tmp_path)
+    run = partial(tagged, scene, hb.Hardware(), method=counted, cache=tmp_path)
     table = run()
     same(run(), table)
     assert len(SOLVED) == 1
@@ -272,7 +278,7 @@ def test_slices_have_keys_of_their_own():
 
 
 def test_damaged_entries_are_solved_again(tmp_path):
-    run = partial(sweep, SCENARIO, hb.Hardware(), [1, 2, 3, 4, 5], method=counted, cache=tmp_path)
+    run = partial(tagged, SCENARIO, hb.Hardware(), [1, 2, 3, 4, 5], method=counted, cache=tmp_path)
     table = run()
     empty, cut, flipped, swapped, sound = tmp_path.iterdir()
     empty.write_bytes(b"")
@@ -284,11 +290,41 @@ def test_damaged_entries_are_solved_again(tmp_path):
     assert len(SOLVED) == 5 + 4
 
 
-def test_an_entry_of_format_1_is_still_found_and_read():
-    scenario = hb.Scenario(hb.ULA(2), hb.ULA(2), hb.GaussianMixture([0.5], [0.01], [1]))
-    result = cache.load(SAMPLE / f"{cache.key(scenario, hb.Hardware(1, 1), 0.0)}.npz", scenario)
-    design = hb.Design([[1], [1j]], [[0.5]], [[1], [-1]])
-    assert result == hb.Result(design, scenario, hb.Hardware(1, 1), 0, "sample", [2, 1], "by hand")
+def cheating(scenario, hardware, min_rate, *, seed):
+    """Digital arrays that send 1,600 W to no user, in a scenario and at a rate that allow it."""
+    design = hb.Design(np.eye(8), np.full((8, 1), 200**0.5), np.eye(12), [-1])
+    return hb.Result(design, scenario.replace(power=1600), hb.Hardware(), 0, "mine", [1], "done")
+
+
+def test_a_design_that_breaks_the_request_is_infeasible_with_the_reasons(tmp_path, caplog):
+    run = partial(tagged, SCENARIO, HYBRID, 4.5, method=cheating, cache=tmp_path)
+    table = run()
+    (row,), (said,) = table.itertuples(), caplog.messages
+    assert (row.feasible, row.stop_reason) == (False, "infeasible")
+    assert table[["pcrb", "ecrb", "rate", "power", "max_rate", "rates"]].isna().all(axis=None)
+    assert row.result.power == close(1600, 1e-12)
+    for reason in "v_rf has shape (8, 8)", "w_rf has shape (12, 12)", "1600 W", "needs 4.5":
+        assert reason in row.error and reason in said
+    same(run(), table)
+
+
+def test_the_figures_are_those_of_the_scenario_that_was_asked_for():
+    def flattering(scenario, hardware, min_rate, *, seed):
+        return hb.optimize(scenario.replace(symbols=1000), hardware, min_rate)
+
+    (row,) = sweep(SCENARIO, hb.Hardware(), 1, method=flattering).itertuples()
+    assert row.pcrbs == close(plain_pcrbs(SCENARIO, row.result.design), 1e-8)
+
+
+@pytest.mark.parametrize("name", ["fully_digital", "digital_receiver", "digital_transmitter"])
+def test_a_digital_benchmark_is_excused_its_chains_and_nothing_else(name):
+    direct = getattr(hb.baselines, name)(LINK, SMALL, 1)
+    table = sweep(LINK, SMALL, [1, 50], method=lambda *_, seed: direct)
+    assert list(table.feasible) == [True, False]
+    assert table.pcrb[0] == direct.pcrb
+    assert table.error[1].startswith("User 0")
+    table = sweep(LINK, SMALL, 1, method=lambda *_, seed: direct.replace(method="mine"))
+    assert "has shape (4, 4)" in table.error[0]
 
 
 STALLING = """
@@ -303,7 +339,7 @@ def method(scenario, hardware, min_rate, *, seed):
     return hb.optimize(scenario, hardware, min_rate, seed=seed)
 
 table = hb.sweep(hb.presets.narrowband, hb.Hardware(), [1, 2, 3, 4], method=method,
-                 workers=int(sys.argv[2]), cache=sys.argv[1], progress=False)
+                 workers=int(sys.argv[2]), cache=sys.argv[1], cache_tag='v1', progress=False)
 print(*table.pcrb)
 """
 
