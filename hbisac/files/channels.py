@@ -5,6 +5,7 @@ import logging
 import math
 import os
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,9 @@ from hbisac.linalg import Array
 from hbisac.model import checks
 
 KEPT = ("carrier", "rx", "tx")
+MATRIX = ("rx", "tx")
 MOST_CELLS = 32768
+MOST_LISTED = 64
 PARTS = "complex"  # the axis of the real and the imaginary part
 USER = "user"
 OWN_AXES = (
@@ -38,7 +41,7 @@ def load_channel(
     conjugate: bool = False,
     real: bool = False,
 ) -> Any:
-    """The channel in a NumPy, MATLAB, Octave, HDF5 or CSV file, of one user or of several.
+    """One or several users' channel in a NumPy, MATLAB, Octave, HDF5, Touchstone or CSV file.
 
     The model is :math:`y = Hx + n` on each sub-carrier, and the values are not rescaled.
 
@@ -50,15 +53,16 @@ def load_channel(
         axes: A name for each axis, in the order that NumPy's ``shape`` or MATLAB's ``size`` gives.
             A cell array or struct array comes first. ``"user"``, ``"rx"`` (one user's antennas),
             ``"tx"`` and ``"carrier"`` are kept, ``"complex"`` holds the real and then the imaginary
-            part, and the other names are yours to choose. Only a matrix needs none: it is
-            ``("rx", "tx")``. If its rows are users, say ``("user", "tx")``.
+            part, and the other names are yours to choose. A matrix needs none: it is
+            ``("rx", "tx")``. If its rows are users, say ``("user", "tx")``. Nor does Touchstone,
+            which is ``("carrier", "rx", "tx")`` and needs scikit-rf.
         select: The index to take, counted from 0, on each other axis that is longer than one.
-            A kept axis takes a slice too: ``{"packet": 0, "carrier": slice(0, None, 12)}``.
-            ``"user"`` also takes a list, such as ``[7, 2]``.
+            A kept axis takes a slice or a list too:
+            ``{"packet": 0, "carrier": slice(0, None, 12), "user": [7, 2]}``.
         conjugate: Whether to conjugate the values. A file for the model :math:`y = H^H x` needs
             this and ``axes=("tx", "rx")``.
-        real: Whether the channel has no imaginary part. Real numbers that look like half of a
-            complex channel are then taken as they are, and neither joined nor refused.
+        real: Whether the channel has no imaginary part. Real numbers are then taken as they are:
+            neither joined, nor refused as half of a channel, nor warned of for having no phases.
 
     Returns:
         For one user an array (K, N_U, N_T), for a scenario's ``channel``. For several users, or a
@@ -83,10 +87,11 @@ def load_channel(
         variable, node = variables.find(root if real else halves.joined(root), variable, path)
         label = str(path) if variable is None else f"{variable!r} in {path}"
         if axes is None:
-            _check_matrix(node, label)
+            names = _own_axes(node, label)
         for name in picks.keys() - set(names):
             raise InputError(f"select names {name!r}, which is not in axes={names}. Use those.")
-        groups = _Reader(label, names, picks, real).read(node)
+        reader = _Reader(label, names, picks, real)
+        groups = reader.read(node)
     if PARTS in names:
         groups = [_join_parts(values, names.index(PARTS), label) for values in groups]
     is_complex = any(map(np.iscomplexobj, groups))
@@ -97,6 +102,12 @@ def load_channel(
         )
     if not real and not is_complex:
         variables.check_whole(variable, path, label)
+        warnings.warn(
+            f"{label} has only real numbers, so the channel has no phases, and beams cannot be "
+            "steered by it. If they are magnitudes, perhaps in dB, or real parts, save the complex "
+            f"values instead. {variables.IF_REAL}",
+            stacklevel=2,
+        )
     groups = [_in_order(values, names) for values in groups]
 
     def finished(values: Array, what: str) -> Array:
@@ -107,6 +118,7 @@ def load_channel(
     if _unequal_antennas(groups, label):
         return [finished(h, f"user {u} of {label}") for u, h in enumerate(itertools.chain(*groups))]
     users = np.concatenate(groups) if len(groups) > 1 else groups[0]
+    reader.check_finite(users)
     if len(users) > 1 or isinstance(picks.get(USER), slice | list):
         return finished(users, label)
     if USER in names and USER not in picks and users.shape[1] > 1:
@@ -142,7 +154,7 @@ def _unequal_antennas(groups: list[Array], label: str) -> bool:
 
 def _names(axes: Any) -> tuple[str, ...]:
     if axes is None:
-        return ("rx", "tx")
+        return MATRIX
     listed = isinstance(axes, Sequence) and not isinstance(axes, str)
     if not listed or not all(isinstance(name, str) for name in axes):
         raise InputError(
@@ -177,17 +189,17 @@ def _pick(name: str, pick: Any) -> Pick:
     if isinstance(pick, slice) and name in (USER, *KEPT):
         parts = (pick.start, pick.stop, pick.step)
         fits = all(x is None or _whole(x) for x in parts) and (pick.step is None or pick.step > 0)
-    elif name == USER and isinstance(pick, Sequence | np.ndarray) and np.iterable(pick):
-        checks.count("len(select['user'])", len(pick), MOST_CELLS)
-        pick = pick if isinstance(pick, str) else list(pick)
+    elif name in (USER, *KEPT) and isinstance(pick, Sequence | np.ndarray) and np.iterable(pick):
+        checks.count(f"len(select[{name!r}])", len(pick), MOST_CELLS)
         fits = all(map(_whole, pick))
+        pick = list(map(int, pick)) if fits else pick
     else:
         fits = _whole(pick)
     if not fits:
         raise InputError(
             f"select[{name!r}]={reprlib.repr(pick)} must be one whole number, counted from 0. "
-            "Only 'user', 'rx', 'tx' and 'carrier' also take a slice, with a positive step, and "
-            "only 'user' a list of whole numbers."
+            "Only 'user', 'rx', 'tx' and 'carrier' also take a slice, with a positive step, or "
+            "a list of whole numbers."
         )
     return pick
 
@@ -214,12 +226,14 @@ def _may_be_parts(node: Block | Cells) -> bool:
     return len(set(arrays)) < len(arrays) if isinstance(node, Cells) else bool(arrays)
 
 
-def _check_matrix(node: Node, label: str) -> None:
-    """No order of axes is suggested, since one that is copied and wrong would pass unnoticed."""
+def _own_axes(node: Node, label: str) -> tuple[str, ...]:
+    """The axes of what needs no names. No order is suggested, as a wrong one would go unnoticed."""
+    if isinstance(node, Block) and node.axes:
+        return node.axes
     if isinstance(node, Cells):
         what = f"is a cell or struct array. With that as the leading axis, it holds {listing(node)}"
     elif not isinstance(node, Block) or len(node.shape) == 2:
-        return
+        return MATRIX
     elif len(node.shape) < 2:
         raise InputError(
             f"{label} has shape {node.shape}, and only a matrix is read without axes. If it has "
@@ -240,6 +254,7 @@ class _Reader:
         self, label: str, names: tuple[str, ...], picks: dict[str, Pick], real: bool
     ) -> None:
         self.label, self.names, self.picks, self.real = label, names, picks, real
+        self.taken: dict[str, list[Sequence[int]]] = {}
 
     def read(self, node: Node) -> list[Array]:
         """An array for each group of users that lie together, with one axis for each name.
@@ -247,6 +262,25 @@ class _Reader:
         The axes that are picked from have length one.
         """
         return self._read(node, (), 1, self.label)
+
+    def check_finite(self, users: Array) -> None:
+        """Refuses NaN in what was read, as (U, K, N_U, N_T), with the selection that avoids it."""
+        finite = np.isfinite(users)
+        if finite.all():
+            return
+        sound = {
+            name: finite.all(tuple({0, 1, 2, 3} - {axis}))
+            for axis, name in enumerate((USER, *KEPT))
+        }
+        name = max((*KEPT, USER), key=lambda name: sound[name].mean())
+        if sound[name].any():
+            kept = np.concatenate(self.taken[name])[sound[name]]
+            others = "".join(f"{key!r}: {x}, " for key, x in self.picks.items() if key != name)
+            raise InputError(
+                f"{self.label} has NaN or infinity at {(~sound[name]).sum()} of "
+                f"{len(sound[name])} places on the axis {name!r}. To keep the others, pass "
+                f"select={{{others}{name!r}: {_written(kept)}}}."
+            )
 
     def _read(self, node: Node, outer: tuple[int, ...], copies: int, label: str) -> list[Array]:
         """One of as many ``copies``, inside cell arrays whose axes have the lengths ``outer``."""
@@ -270,7 +304,9 @@ class _Reader:
         for name, length in zip(names, shape, strict=False):
             self._check_pair(name, length, node, label)
         taken = [self._take(name, n, label) for name, n in zip(names, shape, strict=False)]
-        counts = [sum(map(len, runs)) for runs in taken]
+        self.taken |= zip(names, taken, strict=False)
+        size = len if isinstance(node, Cells) else lambda run: len(_span(run))
+        counts = [sum(map(size, runs)) for runs in taken]
         copies *= math.prod(n for name, n in zip(names, counts, strict=False) if name != PARTS)
         most, unit = (
             (MOST_CELLS, "cells") if isinstance(node, Cells) else (checks.MOST_ENTRIES, "entries")
@@ -281,6 +317,8 @@ class _Reader:
             raise InputError(
                 f"{label} has shape {outer + shape}, and {copies:,} {unit} of it are past the "
                 f"limit of {most:,}. Take a part, as in select={{{part}}}."
+                + " If you keep one sub-carrier in n, multiply each user's noise by n."
+                * (not many)
             )
         if isinstance(node, Block):
             return [_part(node, runs) for runs in itertools.product(*taken)]
@@ -313,7 +351,7 @@ class _Reader:
                 f"numbers. {variables.IF_REAL}"
             )
 
-    def _take(self, name: str, length: int, label: str) -> list[range]:
+    def _take(self, name: str, length: int, label: str) -> list[Sequence[int]]:
         """The runs of indices to read on an axis. Only a list of users makes more than one."""
         if name not in self.picks:
             if name not in (USER, *KEPT, PARTS) and length > 1:
@@ -323,7 +361,10 @@ class _Reader:
                 )
             return [range(length)]
         picks = self.picks[name]
-        return [_run(name, x, length, label) for x in (picks if type(picks) is list else [picks])]
+        if not isinstance(picks, list):
+            return [_run(name, picks, length, label)]
+        runs: list[Sequence[int]] = [_run(name, x, length, label) for x in picks]
+        return runs if name == USER else [[run[0] for run in runs]]
 
 
 def _run(name: str, pick: Any, length: int, label: str) -> range:
@@ -339,9 +380,31 @@ def _run(name: str, pick: Any, length: int, label: str) -> range:
     return run
 
 
-def _part(block: Block, runs: tuple[range, ...]) -> Array:
-    index = [slice(r.start, r.stop, r.step) for r in runs] + [slice(0, 1)] * len(block.shape)
-    return np.reshape(block.read(tuple(index[: len(block.shape)])), tuple(map(len, runs)))
+def _span(run: Sequence[int]) -> range:
+    """The evenly spaced indices that must be read to get those of a run."""
+    if isinstance(run, range):
+        return run
+    return range(min(run), max(run) + 1, math.gcd(*(index - run[0] for index in run)) or 1)
+
+
+def _written(indices: Array) -> str:
+    """Indices as one would type them: a list if they are few or unsorted, and else stretches."""
+    gaps = np.diff(indices)
+    if len(indices) <= MOST_LISTED or (step := gaps.min()) < 1:
+        return str(indices.tolist())
+    stretches = np.split(indices, np.flatnonzero(gaps > step) + 1)
+    every = f":{step}" if step > 1 else ""
+    return f"np.r_[{', '.join(f'{x[0]}:{x[-1] + 1}{every}' for x in stretches)}]"
+
+
+def _part(block: Block, runs: tuple[Sequence[int], ...]) -> Array:
+    spans = list(map(_span, runs))
+    index = [slice(r.start, r.stop, r.step) for r in spans] + [slice(0, 1)] * len(block.shape)
+    values = np.reshape(block.read(tuple(index[: len(block.shape)])), tuple(map(len, spans)))
+    for axis, (run, span) in enumerate(zip(runs, spans, strict=True)):
+        if run is not span:
+            values = values.take(list(map(span.index, run)), axis)
+    return values
 
 
 def _cell(at: tuple[int, ...], label: str) -> str:

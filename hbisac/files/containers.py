@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from hbisac.errors import InputError
-from hbisac.files import hdf5, matlab, matrix_text, numpy_files, octave
+from hbisac.files import hdf5, matlab, matrix_text, numpy_files, octave, text, touchstone
 from hbisac.files.blame import reading
 from hbisac.files.tree import EMPTY, Block, Cells, Fields, Node, Other
 from hbisac.optional import needing
@@ -63,8 +63,10 @@ def _root(path: Path, file: IO[bytes], stack: contextlib.ExitStack) -> Node:
     mend = next((mend for start, mend in FOREIGN.items() if head.startswith(start)), None)
     if not head:
         mend = "It is empty. Copy or save it again."
-    if mend is None and (matrix := matrix_text.read(path, head)):
-        return matrix
+    if mend is None and text.is_text(text.decode(head)):
+        lines = text.read_lines(path)
+        if block := touchstone.read(path, lines) or matrix_text.read(path, lines):
+            return block
     raise InputError(
         f"{path} is not a .npy, .npz, .mat or HDF5 file, nor a matrix in text. "
         + (mend or "Save the array with numpy.save, or with MATLAB's save.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hbisac.errors import InputError
 from hbisac.files import halves, octave
 from hbisac.files.matlab import NUMERIC
 from hbisac.files.tree import (
@@ -78,7 +79,11 @@ def _dataset(entry: Any, reverse: bool) -> Node:
 
     def read(index: Index) -> Array:
         _check_chunks(entry, index[order])
-        data = np.asarray(entry[index[order]])
+        try:
+            data = np.asarray(entry[index[order]])
+        except OSError:
+            _check_filters(entry)
+            raise
         return data.T if reverse else data
 
     return halves.block(shape, entry.dtype, read, elastic=reverse)
@@ -116,6 +121,19 @@ def _octave(group: Any) -> Node:
     if kind in octave.STRUCTS or octave.NUMERIC.fullmatch(kind):
         return node(value, True)
     return octave.other(kind)
+
+
+def _check_filters(dataset: Any) -> None:
+    """A sound file may be packed in a way that h5py cannot unpack by itself."""
+    import h5py
+
+    settings = dataset.id.get_create_plist()
+    for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{dataset.name} is packed with HDF5's filter {code}, which h5py lacks. Run 'pip "
+                "install hdf5plugin' and 'import hdf5plugin' first, or save it again with gzip."
+            )
 
 
 def _check_chunks(dataset: Any, index: Index) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from hbisac.errors import InputError
 from hbisac.files import halves
-from hbisac.files.cells import MISSING
-from hbisac.files.text import decode, read_lines
+from hbisac.files.cells import ANGLE, MISSING, key
+from hbisac.files.text import NO_PATTERNS
 from hbisac.files.tree import Block
 from hbisac.linalg import Array
 
@@ -20,44 +20,64 @@ LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([+-]) *(?=[\d.]+(?:[eE][+-]?\d+)?[ij](?![
 # A spreadsheet's error, such as #REF!, begins no comment: its row would be lost.
 COMMENT = re.compile(r"^\s*(?!#(?:[A-Z/0]+[!?]|N/?[AVD]\b|#+[,;\t]))[#%]\s*")
 WHOLE = re.compile(r"-?\d+")
+DIRECTION = re.compile(rf"{ANGLE.pattern}|phi|φ|el|elevation|pan|tilt")
 BARE = (
     "Save the matrix by itself: with numpy.save, MATLAB's save, or pandas' "
     "to_csv(header=False, index=False)."
 )
 
 
-def read(path: Path, head: bytes) -> Block | None:
-    """The matrix, or None if the file, which begins with ``head``, is no text with numbers."""
-    if re.search(r"[\x00-\x08]", decode(head).rstrip("\0")):
-        return None
-    lines = read_lines(path)
+def read(path: Path, lines: list[str]) -> Block | None:
+    """The matrix in a file's lines, or None if they hold no numbers."""
     rows, names, comment = _under_heading(_split(lines))
     if all(_number(cell) is None for row in rows.values() for cell in row):
         return None
+    try:
+        values = _matrix(rows, names, comment, path, len(lines))
+    except InputError:
+        heads = names or comment
+        if heads[1:] and DIRECTION.fullmatch(key(heads[0], unit=False)):
+            raise InputError(
+                f"{path} is a table of values against the angle ({_some(heads)}), such as an "
+                f"array's response or an element's pattern, and not a channel. {NO_PATTERNS}"
+            ) from None
+        raise
+    return Block(values.shape, values.dtype.kind == "c", values.__getitem__)
+
+
+def _matrix(rows: Rows, names: list[str], comment: list[str], path: Path, end: int) -> Array:
+    """The values of the rows, in a file whose last line is numbered ``end``."""
     first, last = min(rows), max(rows)
+
+    def fault(line: int, what: str) -> InputError:
+        cut = "If the file is cut off, copy it again. " * (line == last)
+        return InputError(f"Line {line} of {path} has {what}. {cut}{BARE}")
+
+    def value(cell: str, line: int) -> complex:
+        if (number := _number(cell)) is None:
+            raise fault(line, f"{cell[:40]!r}, which is not a number such as 1.5, 1+2j or 1+2i")
+        return number
+
     for n, row in rows.items():
         if len(row) != len(rows[first]):
-            raise InputError(
-                f"Line {n} of {path} has {len(row)} cells, but line {first} has "
-                f"{len(rows[first])}. If the file is cut off, copy it again. {BARE}"
-            )
+            raise fault(n, f"{len(row)} cells, but line {first} has {len(rows[first])}")
     rows, names = _without_labels(rows, names, path)
-    values = np.array([[_value(cell, n, path) for cell in row] for n, row in rows.items()])
+    values = np.array([[value(cell, n) for cell in row] for n, row in rows.items()])
     spelt = np.array([list(map(_is_complex, row)) for row in rows.values()])
-    if last == len(lines) and spelt.size > 2 and spelt.flat[:-1].all() and not spelt.flat[-1]:
+    if last == end and spelt.size > 2 and spelt.flat[:-1].all() and not spelt.flat[-1]:
         raise InputError(
             f"Line {last} of {path} looks cut off, as only its last cell has no imaginary part. "
             "Copy the file again. If that number is real, add +0j to it."
         )
     if not spelt.any():
-        values = _real_columns(values.real, names, comment, path)
-    elif not (spelt.all() if _from_python(rows) else spelt.any(0).all() or _one_series(names)):
+        return _real_columns(values.real, names, comment, path)
+    if not (spelt.all() if _from_python(rows) else spelt.any(0).all() or _one_series(names)):
         line = list(rows)[np.argmin(spelt.all(1))]
         raise InputError(
             f"Line {line} of {path} has a real number among complex ones, which may be a time or "
             f"a frequency. {BARE}"
         )
-    return Block(values.shape, values.dtype.kind == "c", values.__getitem__)
+    return values
 
 
 def _split(lines: list[str]) -> Rows:
@@ -149,21 +169,15 @@ def _real_columns(values: Array, names: list[str], comment: list[str], path: Pat
         return halves.join(values[:, real], values[:, imaginary])
     if pairs or not _one_series(names):
         raise InputError(
-            f"{path} is a table of different things ({', '.join(heads[:8])}"
-            f"{', ...' if len(heads) > 8 else ''}), not a matrix. Put the complex values in a "
-            "matrix, a row for each receive antenna, and save that. If the columns are the "
-            "antennas of a real channel, delete their names."
+            f"{path} is a table of different things ({_some(heads)}), not a matrix. Put the "
+            "complex values in a matrix, a row for each receive antenna, and save that. If the "
+            "columns are the antennas of a real channel, delete their names."
         )
     return values
 
 
-def _value(cell: str, line: int, path: Path) -> complex:
-    if (value := _number(cell)) is None:
-        raise InputError(
-            f"Line {line} of {path} has {cell[:40]!r}, which is not a number such as 1.5, 1+2j or "
-            f"1+2i. If the file is cut off, copy it again. {BARE}"
-        )
-    return value
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + ", ..." * (len(names) > 8)
 
 
 def _number(cell: str) -> complex | None:

@@ -25,6 +25,23 @@ PLAIN = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
     | {"\uff0b": "+", "\uff0e": ".", "\uff0c": ","}
 )
+# An upload that takes a code page for UTF-8 leaves this for each character that is not ASCII.
+LOST = "\ufffd"
+# After a digit, or as a unit by itself, that was a degree sign.
+LOST_DEGREE = re.compile(
+    rf"(?<=\d)[ {LOST}]?{LOST}(?![^\W\d_]{{2}})|(?<!\w){LOST}(?=[CEFMNSTW]? *([)\],;\t|\"]|$))",
+    re.MULTILINE,
+)
+# How the files of antenna patterns begin. They would pass for ragged tables.
+PATTERNS = {
+    "HFSS (.ffd)": r"\A\s*((-?[\d.]+ +){2}\d+ *\n\s*){2}(Frequenc|((-?\d\S* +){3}\S+ *\n\s*){2})",
+    "CST (.ffs)": r"\A\s*// *CST Farfield Source",
+    "Planet (.msi)": r"^(NAME|GAIN|FREQUENCY) (?s:.*)^HORIZONTAL +\d+ *$",
+}
+NO_PATTERNS = (
+    "hbisac reads no patterns or measured responses. Its elements are isotropic, and "
+    "hb.AntennaArray takes their positions."
+)
 
 
 def read_lines(path: Path, expected: str = "") -> list[str]:
@@ -37,14 +54,23 @@ def read_lines(path: Path, expected: str = "") -> list[str]:
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path} is past the limit of {MOST_BYTES >> 20} MiB. Pass a part of it.")
     text = decode(raw, expected).rstrip("\0")
-    if re.search(r"[\x00-\x08]", text[:4096]):
+    if not is_text(text):
         raise InputError(
             f"{path} is not a text file, nor of a known format. Unpack it, or save it as CSV."
         )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path} is past the limit of {MOST_LINES:,} lines. Pass a part of it.")
-    return text.translate(PLAIN).split("\n")
+    text = (LOST_DEGREE.sub("°", text) if LOST in text else text).translate(PLAIN)
+    for tool, opening in PATTERNS.items():
+        if re.search(opening, text[:4096].replace("\t", " "), re.IGNORECASE | re.MULTILINE):
+            raise InputError(f"{path} is an antenna's pattern from {tool}. {NO_PATTERNS}")
+    return text.split("\n")
+
+
+def is_text(text: str) -> bool:
+    """Whether what was decoded begins without the control characters of a binary file."""
+    return not re.search(r"[\x00-\x08]", text.rstrip("\0")[:4096])
 
 
 def decode(raw: bytes, expected: str = "") -> str:

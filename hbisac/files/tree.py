@@ -24,12 +24,16 @@ Index = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Block:
-    """An array of numbers. MATLAB's are ``elastic``: they end in any number of axes of one."""
+    """An array of numbers. MATLAB's are ``elastic``: they end in any number of axes of one.
+
+    It has ``axes`` if its format lays down what they are.
+    """
 
     shape: tuple[int, ...]
     complex: bool
     read: Callable[[Index], Array]
     elastic: bool = True
+    axes: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A channel comes back as it was saved, from every format, or the error says what to pass."""
 
+import contextlib
 import io
 import pickle
 import struct
@@ -93,6 +94,14 @@ def save(request, tmp_path):
     return write
 
 
+def assert_loads(expected, *args, **kwargs):
+    """The channel, or its first sub-carrier, is as expected, and a real one is warned of."""
+    real = np.isrealobj(expected)
+    with pytest.warns(UserWarning, match="no phases") if real else contextlib.nullcontext():
+        channel = hb.load_channel(*args, **kwargs)
+    assert_array_equal(channel if np.ndim(expected) == 3 else channel[0], expected)
+
+
 def refused(match, *args, **kwargs):
     with pytest.raises(hb.InputError, match=match):
         hb.load_channel(*args, **kwargs)
@@ -154,7 +163,7 @@ def test_bad_arguments(tmp_path, arguments, match):
 @pytest.mark.parametrize("stored", [WIDE, np.asfortranarray(WIDE), WIDE.astype(">c8"), WIDE.real])
 def test_npy_in_any_layout(tmp_path, stored):
     np.save(tmp_path / "h.npy", stored)
-    assert_array_equal(hb.load_channel(str(tmp_path / "h.npy"), axes=ORDER), stored)
+    assert_loads(stored, str(tmp_path / "h.npy"), axes=ORDER)
 
 
 def test_version_4(tmp_path):
@@ -257,7 +266,8 @@ def test_a_lone_user_keeps_three_axes_and_says_so(save, caplog):
         ({"user": [0.0]}, "list of whole numbers"),
         ({"user": np.ones(5, bool)}, "list of whole numbers"),
         ({"user": "01"}, "list of whole numbers"),
-        ({"rx": [0, 1]}, "only 'user' a list"),
+        ({"rx": [0, 2]}, "out of range"),
+        ({"tx": [0, 1.5]}, "list of whole numbers"),
     ],
 )
 def test_a_bad_choice_of_users_is_named(tmp_path, select, match):
@@ -331,8 +341,8 @@ def test_halves_in_structs_and_cells(save):
 
 def test_names_that_only_look_like_halves(save):
     assert_array_equal(hb.load_channel(save(Hr=H, Hi=2 * H), "Hi")[0], 2 * H)
-    assert_array_equal(hb.load_channel(save(Hr=H.real, Hi=WIDE.real), "Hr")[0], H.real)
-    assert_array_equal(hb.load_channel(save(H_real=H.real))[0], H.real)
+    assert_loads(H.real, save(Hr=H.real, Hi=WIDE.real), "Hr")
+    assert_loads(H.real, save(H_real=H.real))
     assert_array_equal(hb.load_channel(save(H=H, r=np.arange(3.0), i=2.0))[0], H)
 
 
@@ -359,7 +369,7 @@ def test_halves_in_two_files(tmp_path):
     parts = [hb.load_channel(path, real=True)[0] for path in (real, imaginary)]
     assert_array_equal(parts[0] + 1j * parts[1], H)
     refused("only a part", imaginary.rename(tmp_path / "H_abs.npy"))
-    assert_array_equal(hb.load_channel(real.rename(tmp_path / "angle_30.npy"))[0], H.real)
+    assert_loads(H.real, real.rename(tmp_path / "angle_30.npy"))
 
 
 def test_records_of_two_parts(tmp_path):
@@ -395,7 +405,7 @@ def test_the_axis_of_parts_must_be_one(save):
 def test_one_of_two_that_is_no_half(save):
     got = hb.load_channel(save(H=WIDE[:2]), axes=("user", "rx", "tx"), select={"user": 1})
     assert_array_equal(got, WIDE[1:2])
-    assert_array_equal(hb.load_channel(save(H=H.real), select={"rx": 1})[0], H.real[1:])
+    assert_loads(H.real[1:], save(H=H.real), select={"rx": 1})
 
 
 PLACES = np.arange(12.0).reshape(3, 4)
@@ -415,7 +425,7 @@ PLACES = np.arange(12.0).reshape(3, 4)
     ],
 )
 def test_the_channel_is_told_from_real_matrices_beside_it(save, variables, expected):
-    assert_array_equal(hb.load_channel(save(**variables))[0], expected)
+    assert_loads(expected, save(**variables))
 
 
 @pytest.mark.parametrize(
@@ -432,11 +442,47 @@ def test_a_doubtful_choice_is_left_to_the_user(save, variables):
     refused("like a channel.*pass its name as variable", save(**variables))
 
 
+def test_every_kept_axis_takes_a_list(save):
+    full, axes = numbers(3, 4, 9, 5, 2), ("tx", "user", "carrier", "rx", "time")
+    select = {"user": [3, 0], "carrier": np.array([7, 1, 3]), "rx": (-1, 0, 0), "tx": [1]}
+    expected = full[..., 1].transpose(1, 2, 3, 0)[np.ix_(*select.values())]
+    assert_array_equal(hb.load_channel(save(H=full), None, axes, select | {"time": 1}), expected)
+    refused("one whole number", save(H=full), None, axes, {"time": [0, 1]})
+
+
+@matlab
+def test_cells_take_a_list(save):
+    got = hb.load_channel(save(H=cell(*WIDE)), axes=ORDER, select={"carrier": [4, 0, 1]})
+    assert_array_equal(got, WIDE[[4, 0, 1]])
+
+
+@pytest.mark.parametrize(
+    ("hole", "select", "kept"),
+    [
+        (np.s_[:, [0, 150, 151]], {}, np.s_[:, np.r_[1:150, 152:300]]),
+        (np.s_[:, 1::2], {}, np.s_[:, ::2]),
+        (np.s_[:, :9], {"carrier": slice(2, None, 3), "tx": slice(2)}, np.s_[:, 11::3, :, :2]),
+        (np.s_[:, 5], {"carrier": [9, 5, -1], "user": np.array([1])}, np.s_[1:2, [9, 299]]),
+        (np.s_[1], {"user": [2, 1, 0]}, np.s_[[2, 0]]),
+        (np.s_[:, :, 0], {}, np.s_[:, :, 1:]),
+    ],
+)
+def test_the_refusal_of_nan_gives_a_selection_that_works(tmp_path, hole, select, kept):
+    full, axes = numbers(3, 300, 2, 4), ("user", *ORDER)
+    full[hole] = np.nan
+    np.save(path := tmp_path / "h.npy", full)
+    with pytest.raises(hb.InputError, match="NaN") as refusal:
+        hb.load_channel(path, None, axes, select)
+    advice = str(refusal.value).split("select=")[1].rstrip(".")
+    assert len(advice) < 100
+    assert_array_equal(hb.load_channel(path, None, axes, eval(advice)), full[kept])
+
+
 def test_only_selected_values_must_be_finite(save):
     holed = WIDE.copy()
     holed[3, 1, 2] = np.nan
     path = save(H=holed)
-    refused(r"NaN.*\(3, 1, 2\)", path, axes=ORDER)
+    refused(r"NaN.*'carrier': \[0, 1, 2, 4\]", path, axes=ORDER)
     assert_array_equal(hb.load_channel(path, axes=ORDER, select={"carrier": 0}), WIDE[:1])
 
 
@@ -534,7 +580,7 @@ def test_a_part_of_a_vast_version_73_is_read_alone(tmp_path):
         file.create_dataset("H", (10**10, 4, 2), "f8", chunks=(1, 4, 2))[7] = H.real.T
         file.create_dataset("lump", (10**7, 4, 2), "f8", chunks=(10**7, 4, 2), compression="gzip")
     axes = ("rx", "tx", "carrier")
-    assert_array_equal(hb.load_channel(path, "H", axes, {"carrier": 7})[0], H.real)
+    assert_loads(H.real, path, "H", axes, {"carrier": 7})
     refused("entries.*past the limit", path, "H", axes)
     refused("bytes, past the limit", path, "lump", axes, {"carrier": 7})
 
@@ -568,5 +614,5 @@ def test_files_that_matlab_wrote():
     for version in ("4.2c_SOL2", "6.1_SOL2", "7.4_GLNX86"):
         got = hb.load_channel(MATLABS_OWN / f"testcomplex_{version}.mat")
         np.testing.assert_allclose(got, np.exp(1j * theta)[None, None], atol=1e-15)
-    got = hb.load_channel(MATLABS_OWN / "testhdf5_7.4_GLNX86.mat", "testdouble")
+    got = hb.load_channel(MATLABS_OWN / "testhdf5_7.4_GLNX86.mat", "testdouble", real=True)
     np.testing.assert_allclose(got, theta[None, None])

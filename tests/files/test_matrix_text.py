@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hbisac as hb
-from tests.files.test_channels import refused
+from tests.files.test_channels import assert_loads, refused
 
 H = np.array([[1 + 2j, 3 - 1j, -2 + 0.5j, 1j], [0.5 - 1j, 2 + 2j, -1 - 1j, 4]])
 MATLAB = "1+2i,3-1i,-2+0.5i,0+1i\n0.5-1i,2+2i,-1-1i,4+0i\n"
@@ -24,7 +24,7 @@ def path(tmp_path):
 )
 def test_numpy(path, matrix, options):
     np.savetxt(path, matrix, **options)
-    assert_array_equal(hb.load_channel(path)[0], matrix)
+    assert_loads(matrix, path)
 
 
 @pytest.mark.parametrize("matrix", [H, H[:1], H.T, np.vstack([H, H]).real], ids=range(4))
@@ -37,7 +37,7 @@ def test_pandas(path, matrix, named, header, index):
         frame = frame.add_prefix("tx").add_prefix("rx", axis=0)
     for name in (None, "antenna"):
         frame.rename_axis(name).to_csv(path, header=header, index=index)
-        assert_array_equal(hb.load_channel(path)[0], matrix)
+        assert_loads(matrix, path)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_other_spellings(path, content, encoding):
 )
 def test_whole_numbers_and_vectors(path, content, axes, expected):
     path.write_text(content)
-    assert_array_equal(hb.load_channel(path, axes=axes)[0], expected)
+    assert_loads(expected, path, axes=axes)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import hbisac as hb
 from hbisac.files import octave
-from tests.files.test_channels import ORDER, WIDE, H, cell, refused
+from tests.files.test_channels import ORDER, WIDE, H, assert_loads, cell, refused
 
 
 def text(name, value):
@@ -109,7 +109,7 @@ def test_each_kind_of_number_in_text(tmp_path, content, expected):
         "H", H
     )
     (path := tmp_path / "h.txt").write_bytes(f"# name: H\n# type: {content}\n\n{captured}".encode())
-    assert_array_equal(hb.load_channel(path, "H")[0], expected)
+    assert_loads(expected, path, "H")
 
 
 def test_text_that_is_cut_off_or_too_long(tmp_path, monkeypatch):
@@ -143,4 +143,4 @@ def test_a_workspace_that_octave_wrote(tmp_path, option):
     assert_array_equal(got, 4 * expected)
     got = hb.load_channel(nested, "many", ("tx", "rx", "one", "carrier"))
     assert_array_equal(got, np.tile(expected**2, 3))
-    assert_array_equal(hb.load_channel(nested, "f")[0, 0], np.arange(5) / 2)
+    assert_array_equal(hb.load_channel(nested, "f", real=True)[0, 0], np.arange(5) / 2)

@@ -19,6 +19,21 @@ def load(tmp_path):
     return load
 
 
+@pytest.mark.parametrize(
+    "header", ["x,y,snr", "X (m),Y (m),foo", "pos_x,pos_y,pos_z", "posX,posY,t", "east,north,up"]
+)
+def test_cartesian_positions_are_not_offered_as_angles(load, header):
+    with pytest.raises(hb.InputError, match=r"are positions.*np.arctan2\(y, x\)"):
+        load(f"{header}\n-1.0,2.0,5\n1.0,1.0,7\n", unit="deg")
+
+
+def test_an_angle_beside_cartesian_positions_is_read(load):
+    np.testing.assert_allclose(load("x,y,azimuth (deg)\n1,2,30\n3,4,40\n"), [30, 40])
+    np.testing.assert_allclose(load("x,y\n1,20\n3,40\n", column="y", unit="deg"), [20, 40])
+    with pytest.raises(hb.InputError, match="leaves it open"):
+        load("x (deg),y (deg)\n1,2\n3,4\n")
+
+
 def travel(station, bearing, metres):
     """The end of a geodesic of WGS84, by integrating its differential equations."""
     a, e2 = 6378137.0, 6.69437999014e-3

@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterable, Sequence
 
 from hbisac.errors import InputError
-from hbisac.files import cells
+from hbisac.files import cells, text
 from hbisac.files.logs import names
 from hbisac.files.logs.table import Table
 
@@ -37,7 +37,8 @@ def angle(table: Table) -> int:
     """The index of the only column that can be the target's angle."""
     found = [j for j in _candidates(table) if not _says_other(table, j)]
     placed = all(_coordinates(table))
-    if placed:
+    x, y = _cartesian(table)
+    if placed or (x and y):
         # Beside a position, a name that is not known is seldom a bearing.
         found = [j for j in found if _is_marked(table, j) or cells.key(table.label(j)) in GENERIC]
     if len(found) == 1:
@@ -45,6 +46,13 @@ def angle(table: Table) -> int:
     if found or not table.header:
         fault = "column=None leaves it open which column holds the angles."
         raise InputError(f"{fault} {_choose(table, found)}")
+    if x and y and not placed:
+        raise InputError(
+            f"The columns {_list(table, x + y)} are positions, not angles. With x and y measured "
+            "from the array, np.arctan2(y, x) gives the angles in radians, anticlockwise from +x. "
+            "If the array faces +y, np.arctan2(x, y) gives them clockwise from there. If a column "
+            f"does hold the azimuth, pass it as column=, from {_list(table, range(table.width))}."
+        )
     raise InputError(
         "The names and units do not tell which column, if any, holds the target's azimuth: "
         f"{_list(table, range(table.width))}. {STATION + ' ' if placed else ''}"
@@ -106,7 +114,12 @@ def _named(header: list[str], name: str) -> list[int]:
     forms = (cells.key, lambda cell: cells.key(cell, False), lambda cell: cells.key(_leaf(cell)))
     loose = ([j for j, cell in enumerate(header) if form(cell) == wanted] for form in forms)
     exact = [j for j, cell in enumerate(header) if cell == name]
-    return exact or next(filter(None, loose if wanted else ()), [])
+    found = exact or next(filter(None, loose if wanted else ()), [])
+    # A character that was lost may have been any that is not ASCII.
+    lost = re.sub(r"[^\0-\x7f]", text.LOST, name)
+    if not found and lost != name:
+        return [j for j in _named(header, lost) if text.LOST in header[j]]
+    return found
 
 
 def _leaf(name: str) -> str:
@@ -173,6 +186,15 @@ def _coordinates(table: Table) -> tuple[list[int], list[int]]:
         for pattern in (names.LATITUDE, names.LONGITUDE)
     )
     return north, east
+
+
+def _cartesian(table: Table) -> list[list[int]]:
+    """The columns that are named as an x, and as a y, with no unit of angle."""
+    keys = [(j, cells.key(_leaf(name), False)) for j, name in enumerate(table.header)]
+    return [
+        [j for j, key in keys if axis.fullmatch(key) and not _is_marked(table, j)]
+        for axis in (names.X, names.Y)
+    ]
 
 
 def _choose(table: Table, found: Iterable[int]) -> str:

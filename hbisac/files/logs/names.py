@@ -7,6 +7,11 @@ from hbisac.files import cells
 
 LATITUDE = re.compile(r"(gps)?lat(deg|dd)?|latitud(e|ine)?s?|lats|breite(ngrad)?")
 LONGITUDE = re.compile(r"(gps)?(lon|lng)(deg|dd)?|longitud(e|ine)?s?|lons|longs?|lange(ngrad)?")
+# A place on a map or before a radar, as in "x", "pos_x" and "X (m)".
+X, Y = (
+    re.compile(rf"(target|pos(ition)?|loc(ation)?|coord|p)*({axis})(pos(ition)?|coord)?([kcm]?m)?")
+    for axis in ("x|east(ing)?", "y|north(ing)?")
+)
 # These make another angle, or a statistic, of any name that they stand in.
 OTHER_ANGLE = re.compile(
     r".*(zenith?|elevation|elevacion|heading|latitude|longitude)s?(deg|angle|winkel)?"
