@@ -87,6 +87,23 @@ def small_scenario(seed=0, tx=4, rx=4, user=2, carriers=1):
     )
 
 
+def in_other_units(scenario, watt, path, echo):
+    """The same problem, with powers, path gains and echo gains scaled by 4 to these exponents.
+
+    Such a factor and its root round nothing, so a search must take the very same steps.
+    """
+    watt, path, echo = 4.0**watt, 4.0**path, 4.0**echo
+    return scenario.replace(
+        power=scenario.power * watt,
+        users=[
+            x.replace(channel=x.channel * np.sqrt(path), noise=x.noise * watt * path)
+            for x in scenario.users
+        ],
+        targets=[x.replace(echo_gain=x.echo_gain * echo) for x in scenario.targets],
+        sensing_noise=scenario.sensing_noise * watt * echo,
+    )
+
+
 def steering(array, theta):
     """The steering vectors and their derivatives, each (Q, N)."""
     n = np.arange(1, array.antennas + 1)

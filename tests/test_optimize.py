@@ -14,6 +14,7 @@ from tests.support import (
     SENSING,
     assert_feasible,
     close,
+    in_other_units,
     small_scenario,
 )
 
@@ -147,19 +148,12 @@ def test_any_request_within_reach_is_met_and_never_gets_worse(method, case, seed
 
 
 @settings(max_examples=6)
-@given(case=requests(), exponents=st.tuples(*[st.integers(-12, 6)] * 3))
+@given(case=requests(), exponents=st.tuples(*[st.integers(-20, 10)] * 3))
 def test_the_units_do_not_matter(method, case, exponents):
     scenario, hardware, rate = case
-    watt, path, echo = 10.0 ** np.array(exponents)
-    rescaled = scenario.replace(
-        power=scenario.power * watt,
-        channel=scenario.channel * np.sqrt(path),
-        comm_noise=scenario.comm_noise * watt * path,
-        echo_gain=scenario.echo_gain * echo,
-        sensing_noise=scenario.sensing_noise * watt * echo,
-    )
+    rescaled = in_other_units(scenario, *exponents)
     expected = solve(scenario, hardware, rate, method).pcrb
-    assert solve(rescaled, hardware, rate, method).pcrb == close(expected, 1e-3)
+    assert solve(rescaled, hardware, rate, method).pcrb == close(expected, 1e-9)
 
 
 @settings(max_examples=4)

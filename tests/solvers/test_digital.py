@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 import hbisac as hb
 from hbisac.metrics.pcrb import transmit_matrix
+from hbisac.solvers.convex import solved
 from hbisac.solvers.digital import best_beams, capacity_beams, digital_stage, sensing_beams
 from tests.support import (
     ARRAYS,
@@ -77,7 +78,7 @@ def test_it_matches_the_papers_program_in_cvxpy(rng, carriers, user, chains, min
     program = cp.Problem(
         cp.Maximize(cp.real(cp.trace(a @ total))), constraints + [r >> 0 for r in r_bb]
     )
-    program.solve(cp.SCS, eps=1e-8)
+    assert solved(program)
     design = digital_stage(scenario, v_rf, w_rf, min_rate)
     assert np.trace(a @ design.covariance).real == close(program.value, 1e-6)
     assert design.power == close(8, 1e-12)

@@ -8,7 +8,15 @@ import scipy.optimize
 
 import hbisac as hb
 from hbisac.solvers.codebook import dft_matrix
-from tests.support import NARROWBAND, OFDM, SENSING, assert_feasible, close, small_scenario
+from tests.support import (
+    NARROWBAND,
+    OFDM,
+    SENSING,
+    assert_feasible,
+    close,
+    in_other_units,
+    small_scenario,
+)
 
 
 def sized(tx, rx, *prior):
@@ -96,16 +104,10 @@ def test_no_other_objective_has_a_lower_ecrb(scenario, hardware, min_rate):
 
 def test_the_seed_fixes_the_design_and_the_units_do_not_matter():
     scenario, hardware = small_scenario(), hb.Hardware(2, 2)
-    other = scenario.replace(
-        power=2e3,
-        channel=scenario.channel * 1e-6,
-        comm_noise=2e-10,
-        echo_gain=3e-13,
-        sensing_noise=5e-10,
-    )
+    other = in_other_units(scenario, 5, -20, -20)
     first, again, scaled = (for_ecrb(s, hardware, 4.0) for s in (scenario, scenario, other))
     assert first.design == again.design
-    assert scaled.ecrb == close(first.ecrb, 1e-3)
+    assert scaled.ecrb == close(first.ecrb, 1e-9)
 
 
 def test_a_result_shows_and_keeps_its_ecrb(tmp_path):

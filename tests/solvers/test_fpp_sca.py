@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hbisac.solvers.convex import solved
 from hbisac.solvers.fpp_sca import Subproblem
 from hbisac.solvers.wmmse import decoder, weight
 from tests.support import dagger, gaussian, phases, plain_nats, semidefinite
@@ -41,7 +42,7 @@ def test_a_step_solves_the_program_as_written_in_complex_matrices(start, penalty
         2 * cp.real(cp.multiply(v_rf.conj(), v)) - 1 >= 1 - w,
     ]
     program = cp.Problem(cp.Maximize(gain - penalty * cp.sum(p + w) / 8), constraints)
-    program.solve(cp.SCS, eps=1e-8)
+    assert solved(program)
     step = Subproblem(h, 2, rate).step(a, v_rf, v_bb, penalty)
     reached = 2 * np.vdot(pull, step.v_rf).real - penalty * step.slack
     assert reached == pytest.approx(program.value, abs=1e-5)

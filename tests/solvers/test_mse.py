@@ -15,6 +15,7 @@ from tests.support import (
     close,
     dagger,
     gaussian,
+    in_other_units,
     phases,
     small_scenario,
     steering,
@@ -137,18 +138,12 @@ def test_the_real_error_against_that_of_the_lowest_pcrb(scenario, hardware, min_
 
 def test_the_seed_fixes_the_design_and_the_units_do_not_matter():
     scenario, hardware = small_scenario(), hb.Hardware(2, 2)
-    other = scenario.replace(
-        power=2e3,
-        channel=scenario.channel * 1e-6,
-        comm_noise=2e-10,
-        echo_gain=3e-13,
-        sensing_noise=5e-10,
-    )
+    other = in_other_units(scenario, 5, -20, -20)
     first, again, scaled = (
         design_for_mse(s, hardware, 4.0, 3) for s in (scenario, scenario, other)
     )
     assert np.array_equal(first.design.beams, again.design.beams)
-    assert scaled.history[-1] == close(first.history[-1], 2e-3)
+    assert scaled.history[-1] == close(first.history[-1], 1e-9)
 
 
 def test_a_rate_out_of_reach_is_reported():

@@ -14,7 +14,7 @@ from hbisac.solvers.pcrb import PosteriorCRB
 from hbisac.solvers.problem import Problem
 from tests.scenes import CHANNELS, SCENES, small_scene
 from tests.sdr import digital_optimum
-from tests.support import SCENARIOS, assert_feasible, close, gaussian
+from tests.support import SCENARIOS, assert_feasible, close, gaussian, in_other_units
 
 HARDWARE = {
     "full": hb.Hardware(3, 2),
@@ -137,12 +137,10 @@ def test_lists_of_one_give_the_short_forms_design():
 
 
 def test_the_answer_is_the_same_in_other_units():
-    scene = SCENES["three users, capped"]
-    scenario = THREE.replace(
-        users=1e6 * CHANNELS["three users"], power=1e3, comm_noise=1e3, sensing_noise=1e-9
-    )
-    result = optimize(scenario, scene.hardware.replace(antenna_power=125), 3)
-    assert result.pcrb == close(scene.best, 5e-3)
+    scenario, hardware = small_scene(), HARDWARE["capped"]
+    cap = 4**5 * hardware.antenna_power
+    other = in_other_units(scenario, 5, -20, -20), hardware.replace(antenna_power=cap)
+    assert optimize(*other, 1.5).pcrb == close(optimize(scenario, hardware, 1.5).pcrb, 1e-9)
 
 
 def test_a_sensing_beam_is_kept_only_if_it_helps():
