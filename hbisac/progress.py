@@ -75,10 +75,10 @@ def _allowed() -> bool:
     return setting == "1"
 
 
-def tick() -> None:
-    """Mark a solver's step. It counts if the call has no total, and else only moves the clock."""
+def tick(steps: int = 1) -> None:
+    """Mark a solver's step, or with 0 other work. If the call has a total, only the clock moves."""
     if task := _outermost.get():
-        task.advance(0 if task.total else 1)
+        task.advance(0 if task.total else steps)
 
 
 @contextmanager

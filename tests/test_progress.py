@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import hbisac as hb
 from hbisac import progress, screens
 from tests.estimation.designs import WAVE
+from tests.scenes import DRONE
 
 SETUP = """
 import sys, time
@@ -245,3 +246,13 @@ def test_a_notebook_gets_one_output_that_is_updated_and_emptied():
         assert len({content["transient"]["display_id"] for content in contents}) == 1
         assert all(text in contents[1]["data"][kind] for kind in ("text/plain", "text/html"))
         assert contents[-1]["data"] == {"text/plain": "", "text/html": ""}
+
+
+def test_the_line_moves_while_tables_are_set_up(opened, monkeypatch):
+    scenario = SMALL.replace(tx=hb.UPA(2, 2), rx=hb.UPA(2, 3), targets=[DRONE], users=[])
+    design = hb.Design(np.eye(4), np.eye(4) / 2, np.eye(6))
+    monkeypatch.setattr("hbisac.estimation.signature.ENTRIES", 600)  # as for a large array
+    hb.simulate(scenario, design, 2)
+    hb.optimize(scenario, hb.Hardware(), objective="ecrb", effort="quick")
+    simulated, optimized = (screen.counts.count(0) for screen in opened)
+    assert simulated > 10 and optimized > 2

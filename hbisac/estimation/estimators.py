@@ -5,24 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
-from hbisac.errors import InputError
 from hbisac.estimation.echoes import check_angles
 from hbisac.estimation.misfit import warn_of_misfit
 from hbisac.estimation.posterior import Grid
-from hbisac.estimation.signature import (
-    MOST_SNR_DB,
-    Signature,
-    amplitude,
-    bilinear,
-    log_likelihood,
-    principal,
-)
+from hbisac.estimation.recording import Recording, recording
+from hbisac.estimation.signature import Signature, amplitude, bilinear, log_likelihood, principal
 from hbisac.estimation.sky import Likelihood, Nodes, Sky
 from hbisac.linalg import Array, abs2, herm, orthonormal_basis, side_by_side
 from hbisac.metrics.panels import moments, summit
-from hbisac.model import checks
-from hbisac.model.design import Design, check_design
+from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
 from hbisac.threads import one_thread
@@ -33,7 +26,8 @@ class Estimates(Value):
     r"""What :func:`estimate` found. Each array is (n,), or (n, 2) for azimuth and elevation.
 
     Args:
-        mean: The posterior mean, in radians. No estimator has a lower MSE.
+        mean: The posterior mean, in radians. No estimator has a lower MSE. Azimuths that go all
+            round are averaged within half a turn of the most probable.
         variance: Each angle's posterior variance, in rad²: the squared error to expect of ``mean``.
         map: The direction of highest posterior density, in radians.
         ml: The direction of highest likelihood within ±π/2, in radians. With two angles, the
@@ -49,69 +43,19 @@ class Estimates(Value):
     ml: Array
 
 
-def _stack(name: str, value: ArrayLike, carriers: int, rows: int, letter: str) -> Array:
-    """An array of shape (n, K, rows, L), where n, and then a K of one, may be left out."""
-    given = checks.array(name, value)
-    full = given.reshape((1,) * (4 - given.ndim) + given.shape)
-    if given.ndim < 2 or full.ndim > 4 or full.shape[1:3] != (carriers, rows):
-        raise InputError(
-            f"{name} has shape {given.shape}, but must be (K, {letter}, L) for one echo or "
-            f"(n, K, {letter}, L) for n, where this design has K={carriers} and {letter}={rows}. "
-            "Put the L symbols last. For n narrowband echoes, add the axis K with x[:, None]."
-        )
-    return full
-
-
-def whitened(scenario: Scenario, design: Design, received: ArrayLike) -> tuple[Array, Array]:
-    """The combiner's orthonormal basis, and the echoes in that basis in unit noise, (n, G, K L)."""
-    check_design(scenario, design)
-    echoes = _stack("received", received, len(design.v_bb), design.w_rf.shape[1], "G")
-    basis, whiten = orthonormal_basis(design.w_rf)
-    white = side_by_side(herm(whiten) @ echoes) / np.sqrt(scenario.sensing_noise)
-    if np.abs(white).max() > 10 ** (MOST_SNR_DB / 20 + 1):
-        raise InputError(
-            f"received is over {MOST_SNR_DB} dB above sensing_noise={scenario.sensing_noise:g}. "
-            "Pass it in √W, or give sensing_noise in the square of its unit."
-        )
-    return basis, white
-
-
-def checked_echoes(
-    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
-) -> tuple[Array, Array, Array]:
-    """What :func:`whitened` gives, and the blocks of symbols, (1 or n, K, S, L).
-
-    :meta private:
-    """
-    basis, white = whitened(scenario, design, received)
-    carriers, _, streams = design.v_bb.shape
-    blocks, length = _stack("symbols", symbols, carriers, streams, "S"), white.shape[-1] // carriers
-    if blocks.shape[-1] != length or len(blocks) not in (1, len(white)):
-        raise InputError(
-            f"received holds {len(white)} echoes of {length} symbols, but symbols holds "
-            f"{len(blocks)} blocks of {blocks.shape[-1]}. Pass one block of the same length for "
-            "all echoes, or one for each."
-        )
-    return basis, white, blocks
-
-
-def _filter(
-    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
-) -> Iterator[tuple[Signature, Array]]:
+def _filter(scenario: Scenario, echoes: Recording) -> Iterator[tuple[Signature, Array]]:
     """Each block of symbols' signature, with the matched filter's outputs (n, G, r) for it."""
-    basis, white, blocks = checked_echoes(scenario, design, received, symbols)
+    design, basis, white, blocks = echoes
     for block, group in zip(blocks, np.split(white, len(blocks)), strict=True):
         factor, rows = principal(side_by_side(design.beams @ block))
         yield Signature(scenario, basis, amplitude(scenario) * factor), group @ herm(rows)
 
 
-def _sky_posteriors(
-    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
-) -> Iterator[tuple[Likelihood, Nodes]]:
+def _sky_posteriors(scenario: Scenario, echoes: Recording) -> Iterator[tuple[Likelihood, Nodes]]:
     """:meth:`Sky.posteriors` of the echoes. One table serves all, whatever their symbols."""
-    basis, white, blocks = checked_echoes(scenario, design, received, symbols)
+    design, basis, white, blocks = echoes
     if len(blocks) == 1:
-        signature, filtered = next(_filter(scenario, design, received, symbols))
+        signature, filtered = next(_filter(scenario, echoes))
         return Sky(signature).posteriors(filtered)
     span = orthonormal_basis(principal(side_by_side(design.beams))[0])[0]
     sent = side_by_side(herm(span) @ design.beams @ blocks)
@@ -127,22 +71,21 @@ def _batches(grid: Grid, filtered: Array) -> Iterator[Array]:
 
 
 def _logs(signature: Signature, filtered: Array, theta: Array) -> Array:
-    """The log of the likelihood times the prior, (n, Q)."""
+    """The log-likelihood, (n, Q)."""
     u, t = signature.parts(theta)
-    logs = log_likelihood(bilinear(u, filtered, t), abs2(u).sum(1) * abs2(t).sum(1))
-    return logs + signature.scenario.prior.logpdf(theta)
+    return log_likelihood(bilinear(u, filtered, t), abs2(u).sum(1) * abs2(t).sum(1))
 
 
-def _estimates(
-    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
-) -> Iterator[Array]:
+def _estimates(scenario: Scenario, echoes: Recording) -> Iterator[Array]:
     """The four fields of :class:`Estimates`, for a batch of echoes at a time."""
     if scenario.angles == 2:
-        for fit, nodes in _sky_posteriors(scenario, design, received, symbols):
+        for fit, nodes in _sky_posteriors(scenario, echoes):
             top = fit.most_probable(nodes)
-            yield np.stack([*nodes.moments(), top.centre, fit.most_likely(top).centre])
+            yield np.stack(
+                [*nodes.moments(scenario.all_round), top.centre, fit.most_likely(top).centre]
+            )
         return
-    for signature, filtered in _filter(scenario, design, received, symbols):
+    for signature, filtered in _filter(scenario, echoes):
         grid, flat = Grid(signature), Grid(signature, use_prior=False)
         bayes = [
             np.vstack([moments(grid.panels, logs)[:2], summit(grid.panels, logs)])
@@ -152,12 +95,21 @@ def _estimates(
         yield np.vstack([np.hstack(bayes), np.hstack(ml)])
 
 
+def peaks(scenario: Scenario, echoes: Recording) -> Array:
+    """The ``map`` and the ``ml`` of :func:`estimate`.
+
+    :meta private:
+    """
+    return np.hstack(list(_estimates(scenario, echoes)))[2:]
+
+
 def estimate(
     scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
 ) -> Estimates:
     """Estimate the target's azimuth, or its azimuth and elevation, from each of n echoes.
 
     The target is still, and its range is known and compensated. For any other, use :func:`locate`.
+    A recorded echo is :math:`ba^T`, so its scenario needs ``reciprocal=True``.
 
     The prior says which angles. The arrays may have any shape. No estimate is tied to a grid.
     If the design sees only one mix of two angles, as a line array does, the posterior is a ridge.
@@ -172,30 +124,34 @@ def estimate(
             They need not be orthogonal. With (n, K, S, L) each echo has its own, which is slower.
 
     Warns:
-        ModelWarning: The model leaves most of a strong echo unexplained.
+        ModelWarning: A strong echo fits clearly better with the other value of ``reciprocal``, or
+            does not fit the receive array, or is mostly left unexplained.
     """
     check_one(scenario, "estimate", target=True)
-    given = scenario, design, received, symbols
     with one_thread():
-        found = np.hstack(list(_estimates(*given)))
-        warn_of_misfit(scenario, design, *checked_echoes(*given), found[2:])
+        echoes = recording(scenario, design, received, symbols)
+        found = np.hstack(list(_estimates(scenario, echoes)))
+        warn_of_misfit(scenario, echoes, found[2:], peaks)
     return Estimates(*found)
 
 
-def posterior_mean(
-    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
-) -> Array:
-    """The ``mean`` of :func:`estimate` alone, which is far quicker.
+def integrals(scenario: Scenario, echoes: Recording) -> tuple[Array, Array]:
+    """Each echo's posterior mean and log evidence, far sooner than :func:`estimate` gives them.
 
     :meta private:
     """
-    given, means = (scenario, design, received, symbols), []
     if scenario.angles == 2:
-        return np.vstack([nodes.moments()[0] for _, nodes in _sky_posteriors(*given)])
-    for signature, filtered in _filter(*given):
-        grid = Grid(signature)
-        means += [moments(grid.panels, logs)[0] for logs in _batches(grid, filtered)]
-    return np.hstack(means)
+        batches = _sky_posteriors(scenario, echoes)
+        found = [(x.moments(scenario.all_round)[0], x.evidence) for _, x in batches]
+    else:
+        grids = ((Grid(signature), filtered) for signature, filtered in _filter(scenario, echoes))
+        found = [
+            tuple(moments(grid.panels, logs)[::2])
+            for grid, x in grids
+            for logs in _batches(grid, x)
+        ]
+    means, evidence = map(np.concatenate, zip(*found, strict=True))
+    return means, evidence
 
 
 def posterior(
@@ -203,22 +159,22 @@ def posterior(
 ) -> Array:
     r"""The posterior density :math:`p(\theta \mid Y)` of each of n echoes, per radian.
 
-    The first four arguments are those of :func:`estimate`. ``angles`` of shape (...), in radians,
-    give shape (n, ...). If the prior has two angles they are (..., 2), and the density is per rad².
-    It integrates to one over all directions, whichever are asked for.
+    The first four arguments and the warnings are those of :func:`estimate`. ``angles`` of shape
+    (...), in radians, give shape (n, ...). If the prior has two angles they are (..., 2), and the
+    density is per rad². It integrates to one over all directions, whichever are asked for.
     """
     check_one(scenario, "posterior", target=True)
     points = scenario.points("angles", check_angles(angles))
     theta = scenario.prior.written(points.reshape(-1, scenario.angles))
-    found, totals = [], []
+    # An azimuth that goes all round has the prior's mass from every turn.
+    turns = np.outer(2 * np.pi * np.arange(-2, 3), [1, 0]) if scenario.all_round else [0]
     with one_thread():
-        if scenario.angles == 2:
-            totals = [x.evidence for _, x in _sky_posteriors(scenario, design, received, symbols)]
-        for signature, filtered in _filter(scenario, design, received, symbols):
-            if scenario.angles == 1:
-                grid = Grid(signature)
-                totals += [moments(grid.panels, x)[2] for x in _batches(grid, filtered)]
-            found.append(
-                np.hstack([_logs(signature, filtered, x) for x in signature.blocks(theta)])
-            )
-    return np.exp(np.vstack(found) - np.hstack(totals)[:, None]).reshape(-1, *points.shape[:-1])
+        echoes = recording(scenario, design, received, symbols)
+        means, evidence = integrals(scenario, echoes)
+        warn_of_misfit(scenario, echoes, means[None], peaks)
+        logs = [
+            np.hstack([_logs(signature, filtered, x) for x in signature.blocks(theta)])
+            for signature, filtered in _filter(scenario, echoes)
+        ]
+    prior = logsumexp([scenario.prior.logpdf(theta + turn) for turn in turns], axis=0)
+    return np.exp(np.vstack(logs) + prior - evidence[:, None]).reshape(-1, *points.shape[:-1])

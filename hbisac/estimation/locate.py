@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbisac.errors import InputError, ModelWarning
-from hbisac.estimation.estimators import checked_echoes, posterior_mean
+from hbisac.estimation.estimators import integrals, peaks
+from hbisac.estimation.misfit import SEARCHED, warn_of_misfit
+from hbisac.estimation.recording import Recording, recording
 from hbisac.estimation.refine import Fit, Summit
 from hbisac.estimation.scan import Scan, directions
 from hbisac.linalg import Array, abs2
@@ -89,34 +91,36 @@ def _folded(summits: list[Summit], strides: Array, carriers: int) -> tuple[Array
     return np.where(strides, turns, np.nan), np.where(strides, deviations, np.inf)
 
 
-def _directions(
-    scenario: Scenario, design: Design, echoes: Array, blocks: Array, summits: list[Summit]
-) -> Array:
+def _still(echoes: Recording, turns: Array) -> Recording:
+    """The echoes without the ramps of their ``turns`` (n, 2)."""
+    undone = ramps(-turns, *echoes.blocks.shape[1::2]).reshape(len(turns), 1, -1)
+    return echoes._replace(white=echoes.white * undone)
+
+
+def _directions(scenario: Scenario, echoes: Recording, summits: list[Summit]) -> Array:
     """The posterior means (n, D), once each echo has lost the ramps of its summit."""
-    turns = np.array([x.point[-2:] for x in summits])
-    still = echoes * ramps(-turns, *echoes.shape[1::2])[:, :, None]
-    return scenario.points("angle", posterior_mean(scenario, design, still, blocks))
+    still = _still(echoes, np.array([x.point[-2:] for x in summits]))
+    return scenario.points("angle", integrals(scenario, still)[0])
 
 
-def _batch(
-    scan: Scan, design: Design, echoes: Array, white: Array, blocks: Array, false_alarm: float
-) -> tuple[Array, ...]:
+def _batch(scan: Scan, echoes: Recording, false_alarm: float) -> tuple[Array, ...]:
     """The directions, turns, deviations, powers, verdicts and strides of a few echoes."""
-    signals = [scan.sent(block) for block in blocks]
+    white = echoes.white.reshape(*echoes.white.shape[:2], *echoes.blocks.shape[1::2])
+    signals = [scan.sent(block) for block in echoes.blocks]
     thresholds = [scan.threshold(sent, false_alarm) for sent in signals]
     strides = np.broadcast_to([_strides(sent) for sent in signals], (len(white), 2))
-    pairs = list(zip(white, signals * (len(white) // len(blocks)), strict=True))
-    peaks, fits = [scan.peaks(*x) for x in pairs], [Fit(scan, *x) for x in pairs]
-    summits = [fit.search(x) for fit, x in zip(fits, peaks, strict=True)]
-    angles = _directions(scan.scenario, design, echoes, blocks, summits)
+    pairs = list(zip(white, signals * (len(white) // len(signals)), strict=True))
+    tops, fits = [scan.peaks(*x) for x in pairs], [Fit(scan, *x) for x in pairs]
+    summits = [fit.search(x) for fit, x in zip(fits, tops, strict=True)]
+    angles = _directions(scan.scenario, echoes, summits)
     # The posterior sees every direction, so it may lead to a summit that the scan did not.
     for n, fit in enumerate(fits):
         if fit.at(point := np.r_[angles[n], summits[n].point[-2:]]).height > summits[n].height + 1:
-            summits[n], block = fit.top([point]), blocks[[n % len(blocks)]]
-            angles[n] = _directions(scan.scenario, design, echoes[[n]], block, [summits[n]])[0]
+            summits[n] = fit.top([point])
+            angles[n] = _directions(scan.scenario, echoes.pick(np.s_[n : n + 1]), [summits[n]])[0]
     powers, detected = (
         [x.power for x in summits],
-        np.array([x.evidence for x in peaks]) > thresholds,
+        np.array([x.evidence for x in tops]) > thresholds,
     )
     return angles, *_folded(summits, strides, white.shape[2]), np.array(powers), detected, strides
 
@@ -143,7 +147,8 @@ def locate(
 
     Args:
         scenario: The arrays, the one target's prior, ``echo_gain`` and ``sensing_noise``. The share
-            of false alarms rests on the noise being white, and of the power stated.
+            of false alarms rests on the noise being white, and of the power stated. Recorded echoes
+            need ``reciprocal=True``.
         design: The design that sent and received the echoes. Users' streams light the target too.
         received: The outputs of the G receive chains, (n, K, G, L) or (K, G, L), in √W. The
             sub-carriers rise in frequency, so apply ``numpy.fft.fftshift`` to an FFT's outputs.
@@ -154,7 +159,8 @@ def locate(
 
     Warns:
         ModelWarning: Only one sub-carrier has power, so the range is NaN. Or only every n-th has,
-            so ranges repeat n times sooner. The same holds for symbols and the speed.
+            so ranges repeat n times sooner. The same holds for symbols and the speed. Or the echo
+            fits clearly better with the other value of ``reciprocal``.
     """
     check_one(scenario, "locate", target=True)
     units = check_waveform(waveform).units
@@ -163,21 +169,19 @@ def locate(
             f"false_alarm={false_alarm:g} must be a probability above 0 and at most 0.5. For one "
             "echo of noise in a thousand, pass 1e-3."
         )
-    basis, white, blocks = checked_echoes(scenario, design, received, symbols)
-    count, (_, carriers, _, length) = len(white), blocks.shape
-    echoes = np.reshape(received, (count, carriers, -1, length))
-    white, found = white.reshape(count, -1, carriers, length), []
+    echoes = recording(scenario, design, received, symbols)
+    count, found = len(echoes.white), []
     with shown("locate", checks.flag("progress", progress), "echo", count) as task, one_thread():
-        scan = Scan(scenario, design, basis, *directions(scenario))
+        scan = Scan(scenario, design, echoes.basis, *directions(scenario))
         for first in range(0, count, BATCH):
-            some = slice(first, first + BATCH)
-            own = blocks if len(blocks) == 1 else blocks[some]
-            found.append(_batch(scan, design, echoes[some], white[some], own, false_alarm))
-            task.advance(len(white[some]))
-    angles, turns, deviations, snr, detected, strides = map(
-        np.concatenate, zip(*found, strict=True)
-    )
+            found.append(_batch(scan, echoes.pick(np.s_[first : first + BATCH]), false_alarm))
+            task.advance(len(found[-1][0]))
+        angles, turns, deviations, snr, detected, strides = map(
+            np.concatenate, zip(*found, strict=True)
+        )
+        angle, strong = scenario.prior.written(angles), np.argsort(-snr)[:SEARCHED]
+        still = _still(echoes.pick(strong), np.nan_to_num(turns[strong]))
+        warn_of_misfit(scenario, still, angle[None, strong], peaks, alone=False)
     _warn_of_strides(strides, waveform)
     ranges, speeds = (turns * units).T
-    angle = scenario.prior.written(angles)
     return Locations(angle, ranges, speeds, detected, snr, *(deviations * units).T)

@@ -1,32 +1,58 @@
-"""Whether one still target at a known range explains an echo."""
+"""Whether the model explains an echo: one still target, these arrays, and this convention."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
-from scipy.special import gammainccinv
+from scipy.special import betainccinv, gammainccinv
 
-from hbisac.errors import ModelWarning
+from hbisac.errors import InputError, ModelWarning
 from hbisac.estimation.directions import responses
+from hbisac.estimation.recording import Recording
 from hbisac.estimation.scan import cells_for, periodogram, unit
 from hbisac.estimation.signature import principal
-from hbisac.linalg import Array, abs2, side_by_side
-from hbisac.model.design import Design
+from hbisac.linalg import Array, abs2, herm, side_by_side
 from hbisac.model.scenario import Scenario
 
-# The chance that noise passes for an unexplained echo, in each of the two tests.
+# The chance that noise passes for an unexplained echo, in each test.
 CHANCE = 1e-10
-# The most echoes of a call whose remainders are searched over range and speed.
+# The most echoes of a call that take a costly test.
 SEARCHED = 8
+# A smaller share of an echo is not worth a warning. Phase errors of 5° leave a little less.
+SLIGHT = 0.01
+
+#: Gives the directions that fit each echo best under a scenario: (candidates, n) or (..., 2).
+Peaks = Callable[[Scenario, Recording], Array]
 
 
-def _fitted(
-    scenario: Scenario, design: Design, basis: Array, white: Array, blocks: Array, theta: Array
-) -> tuple[Array, Array, Array]:
-    """The unit vectors :math:`u` (n, G) and :math:`m` (n, K L) at ``theta``, and the matches."""
-    a, b = responses(scenario, theta)
-    lit = (a.conj() @ design.beams).swapaxes(0, 1)
-    u, m = unit(b @ basis.conj()), unit((lit[:, :, None] @ blocks).reshape(len(white), -1))
-    return u, m, (u.conj()[:, None] @ white @ m.conj()[..., None])[:, 0, 0]
+def off_the_array(white: Array, u: Array, chains: int) -> Array:
+    """The share of each echo's signal that misses the unit vector ``u`` (n, G), or 0 if noise may.
+
+    If the signal lies along ``u``, the rest is noise, and only a beta-distributed share of it
+    follows the waveform that ``u`` hears. So this needs neither the symbols nor the noise's power.
+    """
+    heard = u.conj()[:, None] @ white
+    rest, slots = white - u[..., None] * heard, white.shape[-1]
+    if chains < 2 or slots < 2:
+        return np.zeros(len(white))
+    missed = abs2(rest @ herm(unit(heard))).sum(axis=(1, 2))
+    by_chance = betainccinv(chains - 1, (chains - 1) * (slots - 1), CHANCE)
+    share = missed / np.maximum(missed + abs2(heard).sum(axis=(1, 2)), 1e-300)
+    return share * ((missed > by_chance * abs2(rest).sum(axis=(1, 2))) & (share > SLIGHT))
+
+
+def warn_of_array(shares: Array, stacklevel: int, more: str = "") -> None:
+    """Warn if any of the ``shares`` of :func:`off_the_array` is not zero."""
+    if shares.any():
+        warnings.warn(
+            f"The echo does not fit the receive array: up to {shares.max():.0%} of it matches no "
+            f"direction, so the angle may be far off. {more}Check the receivers' calibration, the "
+            "antennas' places and order, and whether there are several sources.",
+            ModelWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def _moving(rest: Array, sent: Array, shape: tuple[int, ...]) -> float:
@@ -39,31 +65,89 @@ def _moving(rest: Array, sent: Array, shape: tuple[int, ...]) -> float:
     return top - noise if top > gammainccinv(noise, CHANCE / power.size) else 0.0
 
 
-def warn_of_misfit(
-    scenario: Scenario, design: Design, basis: Array, white: Array, blocks: Array, found: Array
-) -> None:
-    """Warn if the better of each echo's two directions ``found`` leaves more than it explains.
+class Fit:
+    """Each echo as :math:`c\\,um^T`, for unit vectors at the best of its directions ``found``."""
 
-    What is left must be too much for noise: either in all, or at one range and speed. The second
-    test sees far weaker echoes, but costs more, so only the most suspect echoes take it.
+    def __init__(self, scenario: Scenario, echoes: Recording, found: Array) -> None:
+        self.echoes, (design, basis, white, blocks) = echoes, echoes
+        fits = []
+        for a, b in (responses(scenario, theta) for theta in found):
+            sent = (a.conj() @ design.beams).swapaxes(0, 1)[:, :, None] @ blocks
+            u, m = unit(b @ basis.conj()), unit(sent.reshape(len(white), -1))
+            fits.append((u, m, (u.conj()[:, None] @ white @ m.conj()[..., None])[:, 0, 0]))
+        best = np.argmax([abs(match) for *_, match in fits], axis=0), np.arange(len(white))
+        self.u, self.m, self.match = (np.array(x)[best] for x in zip(*fits, strict=True))
+        self.chains, self.explained = int(basis.any(axis=0).sum()), abs2(self.match)
+        self.rest = np.linalg.norm(white, axis=(1, 2)) ** 2 - self.explained
+        self.noise = max(self.chains * white.shape[-1], 1)
+
+    @cached_property
+    def unexplained(self) -> Array:
+        """The share of each echo that is left, if it is over a half and too much for noise.
+
+        It is tested in all, and at one range and speed. The second test sees far weaker echoes,
+        but costs more, so only the most suspect echoes take it.
+        """
+        design, _, white, blocks = self.echoes
+        left = np.where(self.rest > gammainccinv(self.noise, CHANCE), self.rest - self.noise, 0)
+        for n in np.argsort(-self.rest)[:SEARCHED]:
+            if left[n] <= self.explained[n] < self.rest[n]:
+                rest = white[n] - self.match[n] * np.outer(self.u[n], self.m[n])
+                sent = side_by_side(design.beams @ blocks[n % len(blocks)])
+                left[n] = _moving(rest, sent, blocks.shape[1::2])
+        return (left > self.explained) * left / np.maximum(left + self.explained, 1e-300)
+
+    @cached_property
+    def off_the_array(self) -> Array:
+        """The share of each echo that does not fit the receive array."""
+        return off_the_array(self.echoes.white, self.u, self.chains)
+
+    @cached_property
+    def room(self) -> Array:
+        """Whether other weights on the same signals would explain clearly more of each echo."""
+        design, _, white, blocks = self.echoes
+        span = principal(side_by_side(design.beams))[0]
+        rows = np.linalg.qr(herm(side_by_side(herm(span) @ design.beams @ blocks)))[0]
+        more = np.linalg.norm(white @ rows, axis=(1, 2)) ** 2 - self.explained
+        noise = max(self.chains * rows.shape[-1], 1)
+        return more > np.maximum(gammainccinv(noise, CHANCE), SLIGHT * self.explained)
+
+    def beats(self, other: "Fit") -> Array:
+        """Whether this explains more than noise could add, and most of what the other leaves."""
+        least = np.maximum(self.rest - self.noise, SLIGHT * self.explained)
+        return self.explained - other.explained > np.maximum(least, -1.5 * np.log(CHANCE))
+
+
+def warn_of_misfit(
+    scenario: Scenario, echoes: Recording, guess: Array, peaks: Peaks, alone: bool = True
+) -> None:
+    """Give one warning, of the likeliest cause, if the model does not fit some of the echoes.
+
+    Echoes that fit at their directions ``guess`` pass. The worst of the others are judged at their
+    ``peaks``. Unless the target should be ``alone`` in the echo, only the convention is judged.
     """
-    fits = [_fitted(scenario, design, basis, white, blocks, theta) for theta in found]
-    powers = np.array([abs2(match) for *_, match in fits])
-    explained, noise = powers.max(axis=0), basis.any(axis=0).sum() * white.shape[-1]
-    rest = np.linalg.norm(white, axis=(1, 2)) ** 2 - explained
-    left = np.where(rest > gammainccinv(max(noise, 1), CHANCE), rest - noise, 0)
-    for n in np.argsort(explained - rest)[:SEARCHED]:
-        if left[n] <= explained[n] < rest[n]:
-            u, m, match = (x[n] for x in fits[powers[:, n].argmax()])
-            sent = side_by_side(design.beams @ blocks[n % len(blocks)])
-            left[n] = _moving(white[n] - match * np.outer(u, m), sent, blocks.shape[1::2])
-    if (wrong := left > explained).any():
-        share = np.median(left[wrong] / (left + explained)[wrong])
-        warnings.warn(
-            f"A still target at a known range leaves {share:.0%} of the echo unexplained, in at "
-            f"least {wrong.sum()} of {len(white)} echoes, so the angle may be far off. If the "
-            "target has a range or a speed, use hb.locate. Otherwise check the symbols, the design "
-            f"and sensing_noise={scenario.sensing_noise:g}, and look for other targets or clutter.",
-            ModelWarning,
-            stacklevel=3,
-        )
+    fit = Fit(scenario, echoes, guess)
+    doubt = fit.room | (alone and fit.unexplained + fit.off_the_array > 0)
+    if not len(which := np.flatnonzero(doubt)[np.argsort(-fit.rest[doubt])[:SEARCHED]]):
+        return
+    with suppress(InputError):  # a posterior that cannot be followed proves nothing
+        fit = Fit(scenario, worst := echoes.pick(which), peaks(scenario, worst))
+        other = scenario.replace(reciprocal=not scenario.reciprocal, users=[])
+        if fit.room.any() and Fit(other, worst, peaks(other, worst)).beats(fit).any():
+            words = (
+                f"The echo fits clearly better with reciprocal={other.reciprocal}, so the angle "
+                f"may be far off. Pass scenario.replace(reciprocal={other.reciprocal}). A recorded "
+                "echo is b a^T, which needs True, and the default is the paper's b a^H."
+            )
+            warnings.warn(words, ModelWarning, stacklevel=3)
+        elif alone and fit.unexplained.any():
+            words = (
+                f"A still target at a known range leaves up to {fit.unexplained.max():.0%} of the "
+                "echo unexplained, so the angle may be far off. If the target has a range or a "
+                "speed, use hb.locate. Otherwise check the symbols, the design, the arrays' "
+                f"calibration, reciprocal and sensing_noise={scenario.sensing_noise:g}, and look "
+                "for other targets or clutter."
+            )
+            warnings.warn(words, ModelWarning, stacklevel=3)
+        elif alone:
+            warn_of_array(fit.off_the_array, stacklevel=3)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from hbisac.errors import InputError
 from hbisac.estimation.directions import check_azimuth_only
-from hbisac.estimation.estimators import whitened
+from hbisac.estimation.misfit import off_the_array, warn_of_array
+from hbisac.estimation.recording import whitened
 from hbisac.estimation.signature import ENTRIES
 from hbisac.linalg import Array, abs2
-from hbisac.model.arrays import Geometry
+from hbisac.model.arrays import SAME, Geometry
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario
 from hbisac.threads import one_thread
@@ -23,6 +24,10 @@ TURN = 0.05
 # How often a step of the grid may be halved, and how often golden section narrows a peak.
 HALVINGS, SECTIONS = 20, 40
 GOLDEN = (np.sqrt(5) - 1) / 2
+_FRONT = (
+    "Only the front of the array was searched, on the horizon: for a source behind or above it, "
+    "use hb.estimate with a prior over two angles. "
+)
 
 
 def _directions(array: Geometry, basis: Array, sines: Array) -> Array:
@@ -110,6 +115,9 @@ def music(scenario: Scenario, design: Design, received: ArrayLike) -> Array:
         design: Supplies the combiner, which needs at least two independent columns.
         received: The outputs of the G receive chains over L symbols, (n, K, G, L), in √W. One
             echo may be (K, G, L), or (G, L) if it is narrowband. L need not be the scenario's.
+
+    Warns:
+        ModelWarning: A strong echo of several snapshots fits no direction that was searched.
     """
     check_azimuth_only(scenario, "music", "hb.estimate")
     with one_thread():
@@ -128,8 +136,12 @@ def music(scenario: Scenario, design: Design, received: ArrayLike) -> Array:
                 f"received is all zeros in {len(empty)} of {len(white)} echoes, first at index "
                 f"{empty[0]}, and those point nowhere. Remove them."
             )
-        sines, found = _grid(scenario.rx, basis), []
+        sines, found, misfits = _grid(scenario.rx, basis), [], []
         for some in _pieces(len(white), max(len(sines), white[0].size)):
             signal = np.linalg.svd(white[some], full_matrices=False)[0][..., 0]
             found.append(_search(scenario.rx, basis, sines, signal))
+            u = _directions(scenario.rx, basis, found[-1])
+            misfits.append(off_the_array(white[some], u, basis.shape[1]))
+    deep = np.abs(scenario.rx.places[:, 0]).max() >= SAME
+    warn_of_array(np.hstack(misfits), stacklevel=2, more=_FRONT if deep else "")
     return np.arcsin(np.hstack(found))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbisac.errors import InputError
-from hbisac.estimation.estimators import checked_echoes
+from hbisac.estimation.recording import recording
 from hbisac.estimation.scan import Scan, cells_for, directions
 from hbisac.linalg import Array
 from hbisac.model import checks
@@ -54,7 +54,7 @@ def range_doppler(
     """
     check_one(scenario, "range_doppler", target=True)
     units = check_waveform(waveform).units
-    basis, white, blocks = checked_echoes(scenario, design, received, symbols)
+    _, basis, white, blocks = recording(scenario, design, received, symbols)
     if len(white) > 1:
         raise InputError(
             f"received holds {len(white)} echoes, but range_doppler maps one. Pass received[i], "

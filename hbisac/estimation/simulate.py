@@ -14,6 +14,7 @@ from hbisac.linalg import Array, abs2, complex_normal, herm, side_by_side, thin
 from hbisac.metrics.panels import ORDER, moments, roughness
 from hbisac.model import checks
 from hbisac.model.design import Design
+from hbisac.model.fitting import wrapped
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
 from hbisac.progress import DELAY, shown
@@ -44,7 +45,7 @@ class Simulation(Value):
     variances are then summed over both, as in the PCRB, and an error's size is its length.
 
     Args:
-        errors: The posterior mean less the true angle, in radians.
+        errors: The posterior mean less the true angle, in radians, the short way round.
         angles: The true angles, in radians.
         variances: The posterior variances, in rad².
         fades: :math:`|\alpha|^2/\gamma`, the echo's power over its mean.
@@ -125,7 +126,8 @@ def _gaussian_echoes(
 def _moments(mean: Signature, grid: Grid | Sky, filtered: Array, root: Array | None) -> Array:
     """The posteriors' means and variances, (2, n) or (2, n, 2)."""
     if isinstance(grid, Sky):
-        return np.hstack([nodes.moments() for _, nodes in grid.posteriors(filtered, root)])
+        batches = grid.posteriors(filtered, root)
+        return np.hstack([nodes.moments(mean.scenario.all_round) for _, nodes in batches])
     if root is None:
         return moments(grid.panels, grid.logs(filtered))[:2]
     energy = grid.energy(root @ herm(root))
@@ -194,4 +196,7 @@ def simulate(
                 filtered = _filtered(*mean.parts(theta[some]), fade[some], rng)
             found[:, some] = _moments(mean, grid, filtered, root)
             task.advance(len(theta[some]))
-    return Simulation(found[0] - theta, theta, found[1], abs2(fade))
+    errors = found[0] - theta
+    return Simulation(
+        wrapped(errors) if scenario.all_round else errors, theta, found[1], abs2(fade)
+    )

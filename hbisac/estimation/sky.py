@@ -19,6 +19,7 @@ from hbisac.estimation.signature import ENTRIES, Signature, bilinear
 from hbisac.estimation.tiles import NODES, ORDER, WEIGHTS, Tiles, bends, joined, rise
 from hbisac.linalg import Array, abs2, herm
 from hbisac.model.priors import REACH
+from hbisac.progress import tick
 
 # The echo's fastest phase turns by at most this many radians across a first tile.
 TURN = 16.0
@@ -51,9 +52,15 @@ class Nodes(NamedTuple):
     weights: Array
     evidence: Array
 
-    def moments(self) -> Array:
-        """The mean and the variance of each angle, (2, n, 2)."""
+    def moments(self, all_round: bool = False) -> Array:
+        """The mean and the variance of each angle, (2, n, 2).
+
+        Azimuths that go ``all_round`` are taken within half a turn of the most probable.
+        """
         trial, angles = self.tiles.trial, self.tiles.axes()
+        if all_round:
+            top = self.tiles.centre[_highest(trial, self.logs.max(axis=(1, 2)), 1), 0][trial, None]
+            angles[0] -= 2 * np.pi * np.round((angles[0] - top) / (2 * np.pi))
         marginals = np.stack([self.weights.sum(axis=2), self.weights.sum(axis=1)])
 
         def expected(x: Array) -> Array:
@@ -242,6 +249,7 @@ class Likelihood:
 
     def _look(self, tiles: Tiles) -> tuple[Array, Array]:
         """The log-likelihood at the nodes, and how high it may be in a null beside each."""
+        tick(0)
         logs, dimming = self._on(tiles)
         dimming[bends(dimming) < NULL] = -np.inf
         return logs, self._in_null(self._power[tiles.trial, None, None], dimming)

@@ -18,6 +18,7 @@ from hbisac.errors import InputError, ScaleWarning
 from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.value import Value
+from hbisac.progress import tick
 
 MOST_ANTENNAS = 2048
 WIDEST_SPACING = 16.0
@@ -110,6 +111,7 @@ class Geometry(Value):
         Azimuths ``theta`` and elevations of shape (...), in radians, give shape (..., N). For a
         line array on the horizon it is :math:`e^{j2\pi y_n\sin\theta}`.
         """
+        tick(0)  # on a large array, tables of these are most of a call's set-up
         return np.exp(2j * np.pi * (direction(theta, elevation)[0] @ self.places.T))
 
     def derivative(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
@@ -127,6 +129,7 @@ class Geometry(Value):
 
         :meta private:
         """
+        tick(0)
         angles = points.shape[-1]
         u = direction(points[..., 0], points[..., 1] if angles > 1 else 0.0)
         rows = (

@@ -1,0 +1,70 @@
+"""A caller's echoes and symbols, checked and put in unit noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbisac.errors import InputError
+from hbisac.estimation.signature import MOST_SNR_DB
+from hbisac.linalg import Array, herm, orthonormal_basis, side_by_side
+from hbisac.model import checks
+from hbisac.model.design import Design, check_design
+from hbisac.model.scenario import Scenario
+
+
+class Recording(NamedTuple):
+    """n echoes in unit noise, with what was sent and what received them."""
+
+    design: Design
+    basis: Array  #: the combiner's orthonormal basis, (N_R, G)
+    white: Array  #: the echoes in that basis, (n, G, K L)
+    blocks: Array  #: the symbols, (1 or n, K, S, L)
+
+    def pick(self, which: Array | slice) -> "Recording":
+        """Some of the echoes."""
+        blocks = self.blocks[which] if len(self.blocks) > 1 else self.blocks
+        return self._replace(white=self.white[which], blocks=blocks)
+
+
+def _stack(name: str, value: ArrayLike, carriers: int, rows: int, letter: str) -> Array:
+    """An array of shape (n, K, rows, L), where n, and then a K of one, may be left out."""
+    given = checks.array(name, value)
+    full = given.reshape((1,) * (4 - given.ndim) + given.shape)
+    if given.ndim < 2 or full.ndim > 4 or full.shape[1:3] != (carriers, rows):
+        raise InputError(
+            f"{name} has shape {given.shape}, but must be (K, {letter}, L) for one echo or "
+            f"(n, K, {letter}, L) for n, where this design has K={carriers} and {letter}={rows}. "
+            "Put the L symbols last. For n narrowband echoes, add the axis K with x[:, None]."
+        )
+    return full
+
+
+def whitened(scenario: Scenario, design: Design, received: ArrayLike) -> tuple[Array, Array]:
+    """The combiner's orthonormal basis, and the echoes in that basis in unit noise, (n, G, K L)."""
+    check_design(scenario, design)
+    echoes = _stack("received", received, len(design.v_bb), design.w_rf.shape[1], "G")
+    basis, whiten = orthonormal_basis(design.w_rf)
+    white = side_by_side(herm(whiten) @ echoes) / np.sqrt(scenario.sensing_noise)
+    if np.abs(white).max() > 10 ** (MOST_SNR_DB / 20 + 1):
+        raise InputError(
+            f"received is over {MOST_SNR_DB} dB above sensing_noise={scenario.sensing_noise:g}. "
+            "Pass it in √W, or give sensing_noise in the square of its unit."
+        )
+    return basis, white
+
+
+def recording(
+    scenario: Scenario, design: Design, received: ArrayLike, symbols: ArrayLike
+) -> Recording:
+    """The arguments of :func:`~hbisac.estimate`, checked."""
+    basis, white = whitened(scenario, design, received)
+    carriers, _, streams = design.v_bb.shape
+    blocks, length = _stack("symbols", symbols, carriers, streams, "S"), white.shape[-1] // carriers
+    if blocks.shape[-1] != length or len(blocks) not in (1, len(white)):
+        raise InputError(
+            f"received holds {len(white)} echoes of {length} symbols, but symbols holds "
+            f"{len(blocks)} blocks of {blocks.shape[-1]}. Pass one block of the same length for "
+            "all echoes, or one for each."
+        )
+    return Recording(design, basis, white, blocks)
