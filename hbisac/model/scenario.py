@@ -1,9 +1,10 @@
 """Everything about the world that a design must live in."""
 
+import copy
 import itertools
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import Field, dataclass, field
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -24,8 +25,19 @@ from hbisac.waterfilling import link_capacity
 MOST_USERS, MOST_TARGETS = 1024, 64
 # Each list, and the field that is its short form.
 _SHORT = {"users": "channel", "targets": "prior"}
+# Each list, and the field that its members take if they state none of their own.
+_DEFAULT = {"users": "comm_noise", "targets": "echo_gain"}
+# What is lost by keeping one member of each list.
+_IGNORED = {
+    "users": "That ignores the other users' streams, so the rate comes out too high.",
+    "targets": "That ignores the other targets' echoes, so the errors can come out far too small.",
+}
 
 Member = TypeVar("Member", User, Target)
+
+
+class _NotOneError(InputError, AttributeError):
+    """It is an ``AttributeError`` too, so that ``hasattr`` and ``inspect`` pass over the field."""
 
 
 class _OnlyOne:
@@ -38,11 +50,27 @@ class _OnlyOne:
         if scenario is None:
             return None
         count, name = len(getattr(scenario, self.members)), _SHORT[self.members]
-        raise InputError(
+        raise _NotOneError(
             f"This needs the scenario's one {name}, but it has {count} {self.members}. Read "
             f"scenario.{self.members}[i].{name}, or keep one with "
-            f"scenario.replace({self.members}=[scenario.{self.members}[i]])."
+            f"scenario.replace({self.members}=[scenario.{self.members}[i]]). "
+            + _IGNORED[self.members]
         )
+
+
+class _Fields:
+    """Shows ``dataclasses`` a list in the place of the short form that it has displaced."""
+
+    def __init__(self, short: dict[str, Field[Any]]) -> None:
+        self.short = short
+
+    def __get__(self, scenario: "Scenario | None", owner: type) -> dict[str, Field[Any]]:
+        fields = dict(self.short)
+        for many, one in _SHORT.items():
+            if scenario is not None and one not in vars(scenario):
+                fields[one] = copy.copy(fields[one])
+                fields[one].name = many
+        return {x.name: x for x in fields.values()}
 
 
 _ONE_PRIOR: Any = _OnlyOne("targets")
@@ -75,7 +103,8 @@ class Scenario(Value):
 
     ``prior`` and ``channel`` are the short forms of one target and one user. A list of one becomes
     the short form, with its own gain or noise as ``echo_gain`` or ``comm_noise``. With a longer
-    list, reading the short form is an error.
+    list, reading the short form is an error. Members that :meth:`replace` brings in later still
+    take the gain or the noise that the scenario was given.
 
     Args:
         tx: The transmit array of :math:`N_T` antennas: a :class:`ULA`, a :class:`UPA` or an
@@ -139,6 +168,7 @@ class Scenario(Value):
             symbols=checks.count("symbols", symbols),
             reciprocal=checks.flag("reciprocal", reciprocal),
         )
+        self._set(_given={name: getattr(self, name) for name in _DEFAULT.values()})
         for name, many, one in (("targets", targets, prior), ("users", users, channel)):
             if many is not None and one is not None:
                 raise InputError(
@@ -285,12 +315,13 @@ class Scenario(Value):
                 fields[many] = vars(self)[f"_{many}"]
             if many in changes or one in changes:
                 fields.pop(many if many in fields else one)
-        return type(self)(**fields | changes)
-
-    def _fields(self) -> dict[str, Any]:
-        lists = {one: many for many, one in _SHORT.items() if one not in vars(self)}
-        names = (lists.get(name, name) for name in self.__dataclass_fields__)
-        return {name: getattr(self, name) for name in names}
+        given = vars(self).get("_given", {}).items()  # an older release's pickle has none
+        kept = {name: value for name, value in given if name not in changes}
+        # A lone member's own noise or gain leaves with it.
+        fields |= {x: kept[x] for many, x in _DEFAULT.items() if many in changes and x in kept}
+        new = type(self)(**fields | changes)
+        vars(new)["_given"] |= kept
+        return new
 
     def _rows(self) -> dict[str, str]:
         rows = super()._rows()
@@ -309,6 +340,9 @@ class Scenario(Value):
         return rows
 
 
+Scenario.__dataclass_fields__ = _Fields(Scenario.__dataclass_fields__)  # type: ignore[assignment]
+
+
 def check_one(scenario: Scenario, what: str, *, user: bool = False, target: bool = False) -> None:
     """Refuse by name, for ``what``, a scenario that has several users or several targets."""
     checks.instance("scenario", scenario, Scenario, "hb.presets.narrowband()")
@@ -316,5 +350,6 @@ def check_one(scenario: Scenario, what: str, *, user: bool = False, target: bool
         if wanted and (count := len(getattr(scenario, name))) > 1:
             raise InputError(
                 f"{what} serves one {name[:-1]}, but the scenario has {count} {name}. To take one "
-                f"as if it were alone, pass scenario.replace({name}=[scenario.{name}[i]])."
+                f"as if it were alone, pass scenario.replace({name}=[scenario.{name}[i]]). "
+                + _IGNORED[name]
             )

@@ -1,5 +1,7 @@
 """Lists of users and targets, the short forms of one, and the fields that go with them."""
 
+import dataclasses
+import inspect
 import pickle
 
 import numpy as np
@@ -150,3 +152,30 @@ def test_one_rate_holds_for_every_user():
 def test_a_bad_list_of_rates_is_named(rates, words):
     with pytest.raises(hb.InputError, match=words):
         hb.optimize(SCENE, hb.Hardware(), rates)
+
+
+def test_a_lone_members_own_figure_is_not_handed_to_later_members():
+    loud = SENSING.replace(users=[hb.User(H, 1e-10)], targets=[AHEAD]).replace(power=2.0)
+    assert (loud.comm_noise, loud.echo_gain) == (1e-10, AHEAD.echo_gain)
+    more = loud.replace(users=[*loud.users, H], targets=[*loud.targets, LEFT.prior])
+    assert [user.noise for user in more.users] == [1e-10, 1e-12]
+    assert [target.echo_gain for target in more.targets] == [AHEAD.echo_gain, 2e-12]
+    assert loud.replace(channel=2 * H).comm_noise == 1e-10
+    assert loud.replace(comm_noise=1e-11).replace(users=[H, H]).users[1].noise == 1e-11
+    assert pickle.loads(pickle.dumps(loud)).replace(users=[H]).comm_noise == 1e-12
+
+
+def test_pythons_own_tools_work_on_a_scenario_of_lists():
+    assert not hasattr(SCENE, "prior") and not hasattr(SCENE, "channel")
+    assert dict(inspect.getmembers(SCENE))["targets"] == SCENE.targets
+    assert dataclasses.replace(SCENE) == SCENE
+    assert dataclasses.replace(SCENE, power=3.0) == SCENE.replace(power=3.0)
+    assert len(dataclasses.asdict(SCENE)["users"]) == 3
+    assert "prior" in [field.name for field in dataclasses.fields(hb.Scenario)]
+    with pytest.raises(hb.InputError, match="2 targets.*ignores the other targets' echoes"):
+        _ = SCENE.prior
+
+
+def test_the_advice_to_take_one_target_says_what_it_ignores():
+    with pytest.raises(hb.InputError, match="ignores the other targets' echoes"):
+        hb.simulate(SCENE, any_result(SCENE, hb.Hardware()).design)
