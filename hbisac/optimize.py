@@ -22,7 +22,6 @@ from hbisac.solvers import (
     ecrb,
     feasible,
     gradient,
-    joint,
     mse,
     pcrb,
     phase_bits,
@@ -53,7 +52,7 @@ def pick_solver(problem: Problem, method: str, objective: str | Objective) -> So
         )
     match method, objective:
         case "gradient", "pcrb" if problem.beyond_paper:
-            joint.check_size(problem, "pcrb")
+            pcrb.check(problem)
             return pcrb.solve
         case "gradient", "pcrb":
             return phase_bits.solve if problem.grid_bits else gradient.solve
@@ -126,9 +125,9 @@ def optimize(
         proof = disprove(problem)
         if proof or (solution := solve(problem, rng)) is None:
             raise unreachable(problem, proof)
-    design, history, stop_reason = solution
-    if objective is UNNAMED:
-        blindness.report(blindness.diagnose(scenario, design))
+        design, history, stop_reason = solution
+        fault = blindness.diagnose(scenario, design) if objective is UNNAMED else None
+    blindness.report(fault)
     return Result(
         design,
         scenario,

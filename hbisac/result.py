@@ -33,8 +33,10 @@ class Result(Value):
         hardware: The hardware that was asked for.
         min_rate: The rate that was asked for, in bit/s/Hz: one for all users, or an array (U,).
         method: The method that found the design.
-        history: The objective at the start and after each outer iteration, in rad² if built in.
-        stop_reason: Why the method stopped, in words.
+        history: The lowest objective of a feasible design so far, at the start and after each
+            outer iteration, in rad² if built in. It ends at this design's, and a value up to
+            0.01 % below that is given as equal to it. An exact solution has one entry.
+        stop_reason: Why the method stopped, in words, such as "converged" or "iteration limit".
         objective: What was minimised, and so what ``history`` holds: ``"pcrb"``, ``"ecrb"``, or for
             ``"mse"`` the confusion, which stands in for the real error but does not equal it.
             For an :class:`Objective` it is the name, and ``history`` is in that error's own unit.

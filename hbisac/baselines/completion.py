@@ -44,6 +44,8 @@ def best_of(
             if design and (bound := pcrb(scenario, design)) < min(history, default=np.inf):
                 best = design
                 history.append(bound)
+            elif history:
+                history.append(history[-1])
         if best is None:
             most = max(analog_rate(problem, v_rf) for v_rf in precoders)
             raise InfeasibleRateError(

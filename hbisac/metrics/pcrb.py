@@ -11,7 +11,15 @@ import numpy as np
 import scipy.linalg
 
 from hbisac.linalg import Array, abs2, orthonormal_basis, side_by_side, thin
-from hbisac.metrics.moments import Pattern, Side, information, plain_pattern, sides, weighed
+from hbisac.metrics.moments import (
+    MOST_ENTRIES,
+    Pattern,
+    Side,
+    information,
+    plain_pattern,
+    sides,
+    weighed,
+)
 from hbisac.metrics.symmetric import inverse, trace
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario, check_one
@@ -21,6 +29,14 @@ def echo_scale(scenario: Scenario) -> float:
     r"""The factor :math:`2L\gamma/\sigma_S^2` before the echo's information, per watt."""
     check_one(scenario, "echo_scale", target=True)
     return 2 * scenario.symbols * scenario.echo_gain / scenario.sensing_noise
+
+
+def sides_of(target: Scenario, rough: bool = False) -> tuple[Side, Side]:
+    """The :func:`~hbisac.metrics.moments.sides` of a scenario with one target.
+
+    :meta private:
+    """
+    return sides(target.sender, target.rx, target.prior, rough)
 
 
 def _matrices(side: Side, other: Pattern) -> Array:
@@ -37,7 +53,7 @@ def transmit_matrix(scenario: Scenario, w_rf: Array) -> Array:
     The echo's information is ``echo_scale`` times :math:`\mathrm{tr}(AR)`. With two angles each of
     its entries has an :math:`A`, so the shape is (2, 2, N_T, N_T).
     """
-    tx, rx = sides(scenario.sender, scenario.rx, scenario.prior)
+    tx, rx = sides_of(scenario)
     return _matrices(tx, rx.pattern_of(orthonormal_basis(w_rf)[0]))
 
 
@@ -47,12 +63,24 @@ def receive_matrix(scenario: Scenario, beams: Array) -> Array:
     :math:`R` is the beams' total covariance. The echo's information is ``echo_scale`` times
     :math:`\mathrm{tr}(B\Pi)`. With two angles the shape is (2, 2, N_R, N_R).
     """
-    tx, rx = sides(scenario.sender, scenario.rx, scenario.prior)
+    tx, rx = sides_of(scenario)
     return _matrices(rx, tx.pattern_of(thin(side_by_side(beams))))
 
 
-def _echo(scenario: Scenario, design: Design) -> Array:
-    tx, rx = sides(scenario.sender, scenario.rx, scenario.prior)
+def crowded(scenario: Scenario) -> bool:
+    """Whether the targets' exact rules are too large to hold together, so that rough ones serve.
+
+    :meta private:
+    """
+    tx, rx = scenario.tx, scenario.rx
+    if len(scenario.targets) == 1 or (scenario.angles == 1 and tx.line and rx.line):
+        return False
+    nodes = sum(len(x.prior.quadrature(scenario.bandwidths)[1]) for x in scenario.targets)
+    return nodes * (tx.antennas + rx.antennas) > 2 * MOST_ENTRIES
+
+
+def _echo(scenario: Scenario, design: Design, rough: bool = False) -> Array:
+    tx, rx = sides_of(scenario, rough)
     sent = tx.pattern_of(thin(side_by_side(design.beams)))
     heard = plain_pattern(rx.project(orthonormal_basis(design.w_rf)[0]))
     echo = information(sent, heard).sum(axis=-1).reshape(scenario.angles, -1)
@@ -69,6 +97,15 @@ def echo_information(scenario: Scenario, design: Design) -> Any:
     return float(echo[0, 0]) if len(echo) == 1 else echo
 
 
+def target_pcrb(target: Scenario, design: Design, rough: bool) -> float:
+    """The PCRB of a scenario with one target, on the exact rule or the ``rough`` one.
+
+    :meta private:
+    """
+    matrix = target.prior.information + _echo(target, design, rough)
+    return float(trace(inverse(matrix.reshape(-1, 1)))[0])
+
+
 def pcrbs(scenario: Scenario, design: Design) -> Array:
     r"""Each target's PCRB, :math:`1/(J_P + J_{\theta\theta})`, (T,), in rad².
 
@@ -76,10 +113,11 @@ def pcrbs(scenario: Scenario, design: Design) -> Array:
     With two angles it is the trace of the inverse matrix: the sum of both angles' bounds.
     The other targets play no part, even if they are too close to resolve: :func:`crb` sees that.
     The design may be any, and need not keep to the power budget.
+    With many wide priors on large planar arrays, each bound is good to about 1e-5.
     """
     check_design(scenario, design)
-    each = (x.prior.information + _echo(x, design) for x in scenario.by_target)
-    return np.array([trace(inverse(matrix.reshape(-1, 1)))[0] for matrix in each])
+    rough = crowded(scenario)
+    return np.array([target_pcrb(x, design, rough) for x in scenario.by_target])
 
 
 def pcrb(scenario: Scenario, design: Design) -> float:
@@ -99,8 +137,9 @@ def pfim(scenario: Scenario, design: Design) -> Array:
     check_design(scenario, design)
     beams, basis = thin(side_by_side(design.beams)), orthonormal_basis(design.w_rf)[0]
     blocks, energies, echoes = [], [], []
+    rough = crowded(scenario)
     for target in scenario.by_target:
-        blocks += [target.prior.information + _echo(target, design), np.zeros((2, 2))]
+        blocks += [target.prior.information + _echo(target, design, rough), np.zeros((2, 2))]
         nodes, weights = target.prior.quadrature(scenario.bandwidths)
         heard = scenario.rx.response(*target.prior.points(nodes).T) @ basis.conj()
         sent = scenario.sender.response(*target.prior.points(nodes).T).conj() @ beams

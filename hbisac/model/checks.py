@@ -14,6 +14,11 @@ T = TypeVar("T")
 Seed = int | np.random.Generator | None
 
 MOST_ENTRIES = 2**25
+# The same budget on a part of the sub-carriers would raise each one's SNR. Sensing is unaffected.
+THINNING = (
+    "keep every n-th sub-carrier and multiply each user's noise by n, as with channel[::4] and "
+    "4 * comm_noise. The rates are then those of the kept sub-carriers alone"
+)
 # The hints for a power, and for a power ratio, that is negative.
 WATTS = "Is it in dBm? Convert it to watts with hb.from_dbm."
 RATIO = "Is it in dB? Convert it with hb.from_db."
@@ -111,7 +116,7 @@ def array(name: str, value: Any, dtype: type = complex) -> Array:
     if given.size > MOST_ENTRIES:
         raise InputError(
             f"{name} has shape {given.shape}, past the limit of {MOST_ENTRIES:,} entries. "
-            "Pass a part of it, such as every n-th sub-carrier."
+            f"Pass a part of it. For a channel, {THINNING}."
         )
     bad = ~np.isfinite(given)
     if bad.any():

@@ -10,6 +10,7 @@ from hbisac.metrics.symmetric import inverse, square, trace
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario
 from hbisac.solvers import general, joint
+from hbisac.solvers.limits import check_grids
 from hbisac.solvers.problem import Problem, Solution
 
 #: The grid reaches this many deviations from each mean. A dark tail costs its mass over J_P, which
@@ -64,8 +65,7 @@ class ExpectedCRB:
 def check(problem: Problem) -> None:
     """Raise an error if the request is too large."""
     joint.check_size(problem, "ecrb")
-    for target in problem.scenario.by_target:
-        _grid(target)
+    check_grids(problem.scenario, _grid)
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:

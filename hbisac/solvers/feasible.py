@@ -44,6 +44,7 @@ def nearest(problem: Problem, ample: bool = False) -> Design:
     stops once every user has some rate to spare. Its ``w_rf`` is a placeholder.
     """
     easy, rng = _transmitter(problem), np.random.default_rng(0)
+    joint.check_size(easy)
     tx, aim = easy.wirings[0], WorstShortfall(easy)
     v_rf = tx.round(tx.random(1, rng), easy.grid_bits)
     first = as_design(easy, v_rf[0], drawn(easy, v_rf, rng)[0], np.eye(1))

@@ -12,6 +12,7 @@ from hbisac.solvers.joint.lagrangian import MOST_PENALTY, PENALTY  # noqa: F401
 from hbisac.solvers.joint.repair import meet_rate as meet_rate
 from hbisac.solvers.joint.streams import SENSING_STREAMS, digital_shape  # noqa: F401
 from hbisac.solvers.lbfgs import Slope
+from hbisac.solvers.limits import check_grids
 from hbisac.solvers.phases import flat, whitener
 from hbisac.solvers.problem import Problem, Solution
 
@@ -24,8 +25,7 @@ def check(problem: Problem, method: str = "gradient") -> None:
             "Leave method out."
         )
     joint.check_size(problem, "mse")
-    for target in problem.scenario.by_target:
-        grid(target)
+    check_grids(problem.scenario, grid)
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:

@@ -1,23 +1,30 @@
 """The PCRB as an objective of the joint solver, for requests that go beyond the paper's."""
 
+from functools import partial
+
 import numpy as np
 
 from hbisac.linalg import Array
-from hbisac.metrics.moments import Pattern, information, plain_pattern, sides, weighed
-from hbisac.metrics.pcrb import echo_scale, pcrb
+from hbisac.metrics.moments import Pattern, information, plain_pattern, weighed
+from hbisac.metrics.pcrb import crowded, echo_scale, sides_of, target_pcrb
 from hbisac.metrics.symmetric import inverse, square, trace
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario
-from hbisac.solvers import general, phase_bits
+from hbisac.solvers import general, joint, phase_bits
+from hbisac.solvers.limits import check_grids
 from hbisac.solvers.problem import Problem, Solution
 
 
 class PosteriorCRB:
-    r"""One target's :math:`\mathrm{tr}\,(J_P + J_{\theta\theta})^{-1}`."""
+    r"""One target's :math:`\mathrm{tr}\,(J_P + J_{\theta\theta})^{-1}`.
 
-    def __init__(self, scenario: Scenario) -> None:
+    The search always uses a rough rule. A design's score does so only if ``rough``.
+    """
+
+    def __init__(self, scenario: Scenario, rough: bool = False) -> None:
+        self.rough = rough
         self.scenario, self.prior = scenario, scenario.prior.information.reshape(-1, 1)
-        self.tx, self.rx = sides(scenario.sender, scenario.rx, scenario.prior, rough=True)
+        self.tx, self.rx = sides_of(scenario, rough=True)
         self.weights = echo_scale(scenario) * scenario.power * self.tx.weights
         self.ceiling, self.work = trace(inverse(self.prior))[0], self.tx.work + self.rx.work
 
@@ -36,11 +43,17 @@ class PosteriorCRB:
         return trace(bound)[:, 0], by_beams, self.rx.apply(weighed(tx, weight), heard)
 
     def of(self, design: Design, power: float) -> float:
-        return pcrb(self.scenario, design)
+        return target_pcrb(self.scenario, design, self.rough)
+
+
+def check(problem: Problem) -> None:
+    """Raise an error if the request is too large."""
+    joint.check_size(problem, "pcrb")
+    check_grids(problem.scenario, lambda x: x.prior.quadrature(x.bandwidths, rough=True))
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     """The design with the lowest summed PCRB found. None means that a rate was not met."""
     if problem.beyond_paper:
-        return general.solve(problem, PosteriorCRB, rng)
+        return general.solve(problem, partial(PosteriorCRB, rough=crowded(problem.scenario)), rng)
     return phase_bits.solve(problem, rng)

@@ -11,8 +11,8 @@ import numpy as np
 
 from hbisac.errors import InputError
 from hbisac.linalg import Array, abs2, herm
-from hbisac.metrics.moments import Side, sides
-from hbisac.metrics.pcrb import echo_scale
+from hbisac.metrics.moments import Side
+from hbisac.metrics.pcrb import echo_scale, sides_of
 from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.hardware import Hardware, check_hardware
@@ -37,6 +37,14 @@ class Solution(NamedTuple):
     design: Design  #: feasible, in watts
     history: list[float]  #: in rad²
     stop_reason: str  #: in words
+
+
+def reason(converged: bool) -> str:
+    """Why a search stopped.
+
+    :meta private:
+    """
+    return "converged" if converged else "iteration limit"
 
 
 def _mapped(x: Array, matrix: Array, size: int) -> Array:
@@ -203,7 +211,7 @@ class Problem:
         """The transmit and the receive array, on one quadrature rule."""
         if self.scenario.angles > 1:
             self.check_paper("A solver with one sensing matrix")
-        return sides(self.scenario.sender, self.scenario.rx, self.scenario.prior)
+        return sides_of(self.scenario)
 
     @cached_property
     def wirings(self) -> tuple[Wiring, Wiring]:

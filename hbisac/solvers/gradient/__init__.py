@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hbisac.linalg import herm, orthonormal_basis
+from hbisac.linalg import Array, herm, orthonormal_basis
 from hbisac.metrics.pcrb import pcrb
 from hbisac.metrics.rate import rate
 from hbisac.model.design import Design
@@ -25,11 +25,13 @@ from hbisac.solvers.gradient.waves import (  # noqa: F401
 )
 from hbisac.solvers.highest_rate import restore
 from hbisac.solvers.phases import times
-from hbisac.solvers.problem import Problem, Solution
+from hbisac.solvers.problem import Problem, Solution, reason
 from hbisac.solvers.two_chains import spanning
 
 #: The steps in a leg of a climb from a given start, and its tolerance.
 WARM_LEG, WARM_TOLERANCE = 3, 5e-4
+# PCRBs that are this close, relatively, count as equal.
+_SAME = 1e-4
 
 
 def _stand_in(problem: Problem) -> Problem:
@@ -62,16 +64,28 @@ def _design(problem: Problem, runner: Runner) -> Design | None:
     return complete(problem, v_rf, w_rf, price) or complete(problem, restore(problem, v_rf), w_rf)
 
 
-def _history(problem: Problem, leaders: list[Runner], final: float) -> list[float]:
-    """The PCRB of the best feasible leader so far, after each leg, and then of the result."""
+def _pcrbs(problem: Problem, leaders: list[Runner]) -> Array:
+    """Each leader's PCRB with the exact digital stage, to 1e-5. Infinity misses the rate."""
     pcrbs: list[float] = []
     size = problem.affordable(64)
     for first in range(0, len(leaders), size):
         v_rf, w_rf = zip(*((r.v_rf, r.w_rf) for r in leaders[first : first + size]), strict=True)
         landscape = Landscape(problem, np.array(v_rf), np.array(w_rf), tolerance=1e-5)
         exact = landscape(landscape.start(), np.arange(len(v_rf)))
-        pcrbs += [problem.pcrb(x) for x in exact.value[np.asarray(exact.note) < HOPELESS]]
-    return [*np.minimum.accumulate(np.maximum(pcrbs, final)), final]
+        bounds = [problem.pcrb(x) for x in exact.value]
+        pcrbs += list(np.where(np.asarray(exact.note) < HOPELESS, bounds, np.inf))
+    return np.array(pcrbs)
+
+
+def resumed(problem: Problem, start: Design, end: Design, converged: bool) -> Solution:
+    """The outcome of a climb to ``end``. The ``start`` itself counts if it meets the rate.
+
+    :meta private:
+    """
+    feasible = rate(problem.scenario, start) * np.log(2) >= problem.rate - 1e-9
+    designs = [start, end] if feasible else [end]
+    pcrbs = [pcrb(problem.scenario, design) for design in designs]
+    return Solution(designs[np.argmin(pcrbs)], [*np.minimum.accumulate(pcrbs)], reason(converged))
 
 
 def _resume(
@@ -97,14 +111,8 @@ def _resume(
     for rival in second_thoughts(easy, runner, rng)[:1]:
         if rival.converged and rival.information > runner.information:
             runner = climb(easy, rival, WARM_LEG, tolerance)[0]
-    if (design := _design(problem, runner)) is None:
-        return None
-    history = [pcrb(problem.scenario, design)]
-    if reached >= easy.rate - 1e-9:
-        history.insert(0, pcrb(problem.scenario, start))
-        if history[0] < history[1]:
-            design, history[1] = start, history[0]
-    return Solution(design, history, "converged" if runner.converged else "iteration limit")
+    design = _design(problem, runner)
+    return resumed(problem, start, design, runner.converged) if design else None
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
@@ -116,8 +124,8 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
         )
         return Solution(design, [pcrb(scenario, design)], "solved exactly") if design else None
 
-    if problem.start and (resumed := _resume(problem, easy, problem.start, rng)):
-        return resumed
+    if problem.start and (warm := _resume(problem, easy, problem.start, rng)):
+        return warm
 
     found: list[tuple[float, Design, Runner]] = []
 
@@ -133,7 +141,9 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     leaders = search(easy, judge, rng)
     if not found:
         return None
-    (lowest, design, runner), history = found[-1], [bound for bound, *_ in found]
-    if problem.effort == "normal":  # a quick search has no time for this, a thorough one no room
-        history = _history(easy, leaders, lowest)
-    return Solution(design, history, "converged" if runner.converged else "iteration limit")
+    pcrbs = _pcrbs(easy, leaders)
+    if pcrbs.min() < found[-1][0] * (1 - _SAME):  # the race misjudged a start that it cut
+        judge([leaders[pcrbs.argmin()]])
+    lowest, design, runner = found[-1]
+    history = np.minimum.accumulate(pcrbs[pcrbs < np.inf].clip(lowest))
+    return Solution(design, [*history, lowest], reason(runner.converged))

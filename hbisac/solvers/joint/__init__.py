@@ -14,6 +14,7 @@ import numpy as np
 from hbisac.errors import InputError
 from hbisac.linalg import Array
 from hbisac.metrics.rate import rates
+from hbisac.model.checks import THINNING
 from hbisac.model.design import Design
 from hbisac.solvers.digital import analog_rate
 from hbisac.solvers.joint.elastic import Elastic, WorstShortfall
@@ -21,7 +22,7 @@ from hbisac.solvers.joint.exchange import exchange
 from hbisac.solvers.joint.lagrangian import Lagrangian, Objective
 from hbisac.solvers.joint.streams import digital, digital_shape, drawn
 from hbisac.solvers.lbfgs import Climbers
-from hbisac.solvers.problem import Problem, Solution
+from hbisac.solvers.problem import Problem, Solution, reason
 from hbisac.solvers.starts import mutations
 
 #: The most starts, and the share of them that goes on after each leg.
@@ -61,13 +62,13 @@ WARM = {
 FAINT = 0.02
 
 
-def check_size(problem: Problem, objective: str) -> None:
+def check_size(problem: Problem, objective: str = "") -> None:
     """Raise an error if the digital precoders are too many to climb."""
     if (entries := math.prod(digital_shape(problem))) > MOST_ENTRIES:
+        who = f"objective={objective!r}" if objective else "This request"
         raise InputError(
-            f"objective={objective!r} needs {entries:,} digital weights (sub-carriers x chains x "
-            f"streams), past the limit of {MOST_ENTRIES:,}. Use fewer tx_chains, or keep every "
-            "n-th sub-carrier, as in channel[::4]."
+            f"{who} needs {entries:,} digital weights (sub-carriers x chains x streams), past the "
+            f"limit of {MOST_ENTRIES:,}. Use fewer tx_chains, or {THINNING}."
         )
 
 
@@ -179,11 +180,7 @@ def minimise(
             record.offer(lagrangian, leader.x, leader.rows)
             if enough(record.best):
                 return Solution(record.best, record.history, "good enough")
-    return Solution(record.best, record.history, _reason(leader))  # type: ignore[union-attr]
-
-
-def _reason(last: Leader) -> str:
-    return "converged" if last.converged else "iteration limit"
+    return Solution(record.best, record.history, reason(leader.converged))  # type: ignore[union-attr]
 
 
 def resume(
@@ -194,7 +191,7 @@ def resume(
     x = lagrangian.point(start.v_rf[None], digital(problem, start, rng, FAINT)[None])
     lagrangian.price(x)
     *_, last = leaders(lagrangian, x, WARM[problem.effort])
-    return best_of(lagrangian, start, [lagrangian.design(last.x[0], 0)], _reason(last))
+    return best_of(lagrangian, start, [lagrangian.design(last.x[0], 0)], reason(last.converged))
 
 
 def best_of(

@@ -4,7 +4,7 @@ The continuous design is rounded in many ways, and the best roundings climb by l
 the digital stage solved again at every trial. Later waves start from kicks of the best so far.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from hbisac.solvers.highest_rate import highest_rate, rate_slope
 from hbisac.solvers.lbfgs import Slope
 from hbisac.solvers.phase_bits.grid_search import Search
 from hbisac.solvers.phases import quantise
-from hbisac.solvers.problem import Problem, Solution
+from hbisac.solvers.problem import Problem, Solution, reason
 from hbisac.solvers.wiring import Analog
 
 #: The single moves tried in a round, and in the last climb of the best design.
@@ -59,7 +59,7 @@ def _search(problem: Problem, bits: int, with_rate: bool, share: float = 1.0) ->
     return Search(2**bits, budget, batch), int(np.clip(budget // 500, 1, 24))
 
 
-def _waves(search: Search, found: list[float]) -> Iterator[int]:
+def _waves(search: Search, found: Sized) -> Iterator[int]:
     """Count waves while budget is left and the caller's record, ``found``, is still growing."""
     sizes: list[int] = []
     for wave in range(MOST_WAVES):
@@ -139,16 +139,17 @@ def _kicks(
     return v_rf, w_rf
 
 
-def _guide(problem: Problem, rng: np.random.Generator) -> Design | None:
+def _guide(problem: Problem, rng: np.random.Generator) -> Solution | None:
     """The continuous design to round, or None if the rate is out of reach on the grid too."""
     if continuous := gradient.solve(problem, rng):
-        return continuous.design
+        return continuous
     # Both searches are local, so the grid's highest rate may be the higher one.
     v_rf = fastest_precoder(problem)
     if analog_rate(problem, v_rf) < problem.min_rate - 1e-9:
         return None
     sensing = gradient.solve(problem.replace(min_rate=0), rng)
-    return complete(problem, v_rf, sensing.design.w_rf) if sensing else None
+    design = complete(problem, v_rf, sensing.design.w_rf) if sensing else None
+    return Solution(design, [pcrb(problem.scenario, design)], reason(False)) if design else None
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
@@ -159,11 +160,11 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     search, walkers = _search(problem, bits, problem.rate > 0, SHARES[problem.effort])
     if start := problem.start:
         if design := _climb(problem, search, start.v_rf[None], start.w_rf[None], 1, 2 * WIDTH):
-            return Solution(design, [pcrb(scenario, design)], "converged")
+            return gradient.resumed(problem, start, design, search.budget > 0)
         problem = problem.replace(start=None)
     if (guide := _guide(problem, rng)) is None:
         return None
-    goal, reserve = pcrb(scenario, guide) * (1 + CLOSE), min(search.budget // 4, 6 * LAST_WIDTH)
+    goal, reserve = guide.history[-1] * (1 + CLOSE), min(search.budget // 4, 6 * LAST_WIDTH)
     designs: list[Design] = []
     history: list[float] = []
 
@@ -171,9 +172,11 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
         if design and (bound := pcrb(scenario, design)) < min(history, default=np.inf) * (1 - 1e-9):
             designs.append(design)
             history.append(bound)
+        elif history:
+            history.append(history[-1])
 
-    for _ in _waves(search, history):
-        v_rf, w_rf = _roundings(problem, guide, SURPLUS * walkers, bits, rng)
+    for _ in _waves(search, designs):
+        v_rf, w_rf = _roundings(problem, guide.design, SURPLUS * walkers, bits, rng)
         record(_climb(problem, search, v_rf, w_rf, walkers, WIDTH))
         if not designs:
             fastest = fastest_precoder(problem)
@@ -181,9 +184,9 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
             if not designs:
                 return None
         if history[-1] <= goal:
-            return Solution(designs[-1], history, "converged")
+            return Solution(designs[-1], history, guide.stop_reason)
         kicked = _kicks(problem, search, designs[-1], v_rf[: 2 * walkers], rng)
         record(_climb(problem, search, *kicked, walkers, WIDTH))
     search.budget, best = reserve, designs[-1]
     record(_climb(problem, search, best.v_rf[None], best.w_rf[None], 1, min(LAST_WIDTH, reserve)))
-    return Solution(designs[-1], history, "converged" if search.budget > 0 else "iteration limit")
+    return Solution(designs[-1], history, reason(search.budget > 0))

@@ -13,7 +13,7 @@ from hbisac.solvers.joint.lagrangian import Lagrangian, Objective
 from hbisac.solvers.lbfgs import Climbers, Slope
 from hbisac.solvers.phase_bits.grid_search import Search
 from hbisac.solvers.phases import random_phases
-from hbisac.solvers.problem import Problem, Solution
+from hbisac.solvers.problem import Problem, Solution, reason
 
 #: The share of the phases that is pinned after each stage. The last few cost the most.
 PINNED = (0.25, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 1.0)
@@ -76,12 +76,21 @@ def _kick(lagrangian: Lagrangian, x: Array, levels: int, rng: np.random.Generato
     return x
 
 
+def _level(history: list[float]) -> bool:
+    """Whether the last turn gained less than the tolerance."""
+    return len(history) > 1 and history[-2] - history[-1] <= joint.TOLERANCE * abs(history[-1])
+
+
 def minimise(
     problem: Problem, objective: Objective, known: Design, rng: np.random.Generator
 ) -> Solution:
-    """As :func:`joint.minimise`, on the grid. ``known`` is on it already."""
+    """As :func:`joint.minimise`, on the grid. ``known`` is on it already.
+
+    The number of turns is fixed. It has converged if the continuous search did, and the last turn
+    gained nothing.
+    """
     smooth = problem.replace(hardware=problem.hardware.replace(phase_bits=None))
-    guide = joint.minimise(smooth, objective, known, rng).design
+    guide, _, stopped = joint.minimise(smooth, objective, known, rng)
     (tx, rx), bits = problem.wirings, problem.grid_bits or 0
     count = max(2 if problem.effort == "quick" else 4, joint.affordable(problem, objective) // 2)
     # Turning a chain's phases together changes nothing, but for where they fall on the grid.
@@ -106,7 +115,8 @@ def minimise(
         values = lagrangian(x, np.arange(count)).value
         rows = np.unique(-values.round(6), return_index=True)[1][:FINALISTS]
         record.offer(lagrangian, x[rows], rows)
-    return Solution(record.best, record.history, "converged")
+    converged = stopped == "converged" and _level(record.history)
+    return Solution(record.best, record.history, reason(converged))
 
 
 def resume(
@@ -121,4 +131,5 @@ def resume(
         x = _walk(lagrangian, x, 2 ** (problem.grid_bits or 0)) if turn else x
         x = _climb(lagrangian, x, digital, legs=2)
         designs.append(lagrangian.design(x[0], 0))
-    return joint.best_of(lagrangian, start, designs, "converged")
+    found = joint.best_of(lagrangian, start, designs, reason(False))
+    return found and found._replace(stop_reason=reason(_level(found.history)))

@@ -16,8 +16,8 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 
 from hbisac.linalg import Array
-from hbisac.metrics.moments import sides, weighed
-from hbisac.metrics.pcrb import echo_scale
+from hbisac.metrics.moments import weighed
+from hbisac.metrics.pcrb import echo_scale, sides_of
 from hbisac.model.scenario import Scenario
 from hbisac.solvers.problem import Problem
 
@@ -56,7 +56,7 @@ class Weighted(Problem):
         scenario, total = self.scenario, np.zeros(())
         for own, target in zip(blocks(scenario), scenario.by_target, strict=True):
             if (weight := self.weight[own, own].reshape(-1, 1)).any():
-                tx, rx = sides(target.sender, target.rx, target.prior)
+                tx, rx = sides_of(target)
                 heard = weighed(rx.pattern_of(basis), echo_scale(target) * scenario.power * weight)
                 total = total + tx.matrix(heard)
         return total
