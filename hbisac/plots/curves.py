@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from hbisac.errors import InputError
 from hbisac.plots.figures import legend
-from hbisac.plots.styles import COLOURS, style
+from hbisac.plots.styles import COLOURS, as_text, style
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -74,13 +74,13 @@ def tradeoff(
     for label, curve in pcrbs.items():
         name = schemes.get(label)
         line = style(name, **_POINTS.get(name, {})) if name else _spare(others.index(label))
-        values.plot(pcrbs.index, 1e6 * curve, label=label, **line)
+        values.plot(pcrbs.index, 1e6 * curve, label=as_text(label), **line)
         ratios.plot(pcrbs.index, curve / pcrbs[reference], **line)
     values.set(xlabel=_RATE, ylabel="PCRB ($10^{-6}$ rad²)", yscale="log")
     values.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)))
     values.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     values.yaxis.set_minor_formatter(NullFormatter())
-    ratios.set(xlabel=_RATE, ylabel=f"PCRB ÷ that of {reference}")
+    ratios.set(xlabel=_RATE, ylabel=as_text(f"PCRB ÷ that of {reference}"))
     _cap(ratios, most)
     if rows > 1:
         values.set_xlabel("")
@@ -117,7 +117,7 @@ def best_split(pcrbs: DataFrame, *, tie: float = 0.02, most: float | None = None
     left.set(xlabel=_RATE, ylabel="Transmit chains", yticks=list(chains.values()))
     left.set_ylim(min(chains.values()) - 0.5, max(chains.values()) + 0.5)
     for index, (label, curve) in enumerate(ratios.items()):
-        right.plot(ratios.index, curve, label=label, **_spare(index))
+        right.plot(ratios.index, curve, label=as_text(label), **_spare(index))
     right.set(xlabel=_RATE, ylabel="PCRB ÷ that of the best split")
     _cap(right, most)
     legend(fig)

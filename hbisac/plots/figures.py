@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from hbisac.errors import InputError
 from hbisac.linalg import Array
 from hbisac.metrics.pattern import received_power
-from hbisac.plots.styles import curve_style, style
+from hbisac.plots.styles import as_text, curve_style, style
 
 if TYPE_CHECKING:
     from hbisac.model.design import Design
@@ -49,7 +49,7 @@ def shade_prior(
     pass ``strip=True`` to draw it above the axes, in a strip that bears the ``label``.
     """
     check_azimuth("shade_prior", prior.angles)
-    density = prior.pdf(np.radians(_DEGREES))
+    density, label = prior.pdf(np.radians(_DEGREES)), as_text(label)
     if strip:
         ax = ax.inset_axes((0, 1.03, 1, 0.16), sharex=ax, yticks=[])
         ax.tick_params(bottom=False, labelbottom=False)
@@ -146,7 +146,7 @@ def pattern(
         peak = max(peak, power.max())
         scheme = (schemes or {}).get(label)
         line = style(scheme, marker="") if scheme else curve_style(label, index)
-        ax.plot(_DEGREES, power, label=label, **line)
+        ax.plot(_DEGREES, power, label=as_text(label), **line)
     _shade_targets(ax, scenario)
     ax.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylim=(peak - span, peak + 0.06 * span))
     ax.set(xlabel="Angle (degrees)", ylabel="Received power (dBm)")

@@ -1,8 +1,10 @@
 """One look for every figure, and one colour, line and marker for each scheme."""
 
+import re
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 
 from hbisac.errors import InputError
@@ -95,8 +97,20 @@ def style(name: str, **changes: Any) -> dict[str, Any]:
     return {"color": colour, "linestyle": line, "marker": marker} | changes
 
 
+def as_text(label: Any) -> str:
+    """A caller's label for matplotlib. Unless it is valid mathematics, its $ signs stay text."""
+    text = str(label)
+    try:
+        if text.count("$") > 1:
+            for line in text.split("\n"):
+                MathTextParser("path").parse(line)
+    except ValueError:
+        return re.sub(r"(?<!\\)\$", r"\\$", text)
+    return text
+
+
 def curve_style(label: str, index: int) -> dict[str, Any]:
     """The line of the scheme called ``label`` if there is one, else the ``index``-th spare line."""
-    if label.lower() in _SCHEMES:
+    if str(label).lower() in _SCHEMES:
         return style(label.lower(), marker="")
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[index % 4]}
