@@ -1,9 +1,10 @@
-"""Modules that have moved still import by their released names."""
+"""Modules import by their public or released names, wherever they lie."""
 
 import importlib
 import sys
 
 MOVED = {
+    "channels": "model.channels",
     "estimation.panels": "metrics.panels",
     "solvers.barrier": "solvers.relaxation.barrier",
     "solvers.grid_search": "solvers.phase_bits.grid_search",

@@ -5,9 +5,13 @@ import graphlib
 import importlib.util
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
+
+import hbisac as hb
 
 PACKAGE = Path(__file__).parents[1] / "hbisac"
 
@@ -73,3 +77,15 @@ def test_no_modules_import_each_other():
 def test_only_plots_imports_matplotlib():
     users = {m for m in MODULES if any(name.startswith("matplotlib") for name in imports(m))}
     assert {module.split(".")[1] for module in users} == {"plots"}
+
+
+def test_the_channels_import_as_the_reference_names_them():
+    from hbisac.channels import rician
+
+    assert rician is hb.channels.rician
+
+
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))["project"]
+    cited = yaml.safe_load((PACKAGE.parent / "CITATION.cff").read_text("utf-8"))
+    assert hb.__version__ == project["version"] == cited["version"]

@@ -20,8 +20,6 @@ RECORDS = ROOT / "tests" / "data" / "released"
 
 def _line(module: str, name: str, x: Any) -> str:
     """A name as the record holds it, with its arguments if it takes any."""
-    if module == "hbisac.channels":  # an attribute, which cannot be imported
-        module, name = "hbisac", f"channels.{name}"
     if not (is_function(x) or (inspect.isclass(x) and _has_arguments(x))):
         return f"{module}:{name}"
     bare = [p.replace(annotation=p.empty) for p in inspect.signature(x).parameters.values()]
