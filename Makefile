@@ -3,6 +3,7 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_FLAGS ?= --only-binary :all:
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8
 
 # The matrices are small, so the cores go to chapters and tests rather than to BLAS.
 export OMP_NUM_THREADS := 1
@@ -10,13 +11,15 @@ export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
 export VECLIB_MAXIMUM_THREADS := 1
 
-.PHONY: help book pdf test bench lab handouts lint format pins lowest fresh browser clean
+.PHONY: help book pdf test quick faults bench lab handouts lint format pins lowest fresh browser clean
 .NOTPARALLEL:
 
 help:
 	@echo "make book    execute every chapter and build the site in _build/html"
 	@echo "make pdf     typeset the book as _build/hbisac.pdf, with XeLaTeX"
 	@echo "make test    run the tests, and every chapter under nbval"
+	@echo "make quick   run the core's tests and the first chapters, in under two minutes"
+	@echo "make faults  plant wrong formulas in the package, and see that the chapters notice"
 	@echo "make bench   time the solvers, and write the tables and the plot of book/benchmark.md"
 	@echo "make lab     open the chapters as notebooks in JupyterLab"
 	@echo "make handouts  write the notebooks without solutions to _build/handouts"
@@ -50,7 +53,14 @@ has-latex:
 
 # `make book` tests the paper's claims on 20 channel draws, so nbval repeats only the first few.
 test: $(VENV)/installed-test
-	HBISAC_DRAWS=4 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8
+	HBISAC_DRAWS=4 $(PYTEST)
+
+QUICK_TESTS := tests/model
+quick: $(VENV)/installed-test
+	$(PYTEST) --quiet $(QUICK_TESTS)
+
+faults: $(VENV)/installed-test
+	HBISAC_DRAWS=4 $(PYTEST) --dist load -m faults tests/test_planted_faults.py
 
 # About ten minutes. With QUICK=1 it takes half a minute, and leaves the page alone.
 bench: $(VENV)/installed-bench

@@ -12,6 +12,7 @@ from nbval.kernel import CURRENT_ENV_KERNEL_NAME, RunningKernel
 from nbval.plugin import IPyNbCell, IPyNbFile
 from notebook_export import convert, read_record
 from notebook_sources import Book
+from threadpoolctl import threadpool_info
 
 ROOT = Path(__file__).parent
 read_book = cache(Book)
@@ -68,6 +69,12 @@ class Chapter(IPyNbFile):
     def teardown(self):
         super().teardown()
         self.folder.cleanup()
+
+
+def pytest_report_header():
+    import numpy  # noqa: F401 (loads BLAS)
+
+    return f"BLAS kernel: {', '.join({str(x.get('architecture')) for x in threadpool_info()})}"
 
 
 def pytest_collect_file(file_path, parent):

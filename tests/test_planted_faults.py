@@ -33,11 +33,22 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("chapter", "file", "right", "wrong"), FAULTS, ids=[f[0] for f in FAULTS])
+each_fault = pytest.mark.parametrize(
+    ("chapter", "file", "right", "wrong"), FAULTS, ids=[fault[0] for fault in FAULTS]
+)
+
+
+@each_fault
+def test_a_fault_can_still_be_planted(chapter, file, right, wrong):
+    assert (ROOT / "book" / f"{chapter}.md").is_file()
+    assert (ROOT / "hbisac" / file).read_text(encoding="utf-8").count(right) == 1
+
+
+@pytest.mark.faults
+@each_fault
 def test_a_wrong_formula_fails_its_chapter(tmp_path, chapter, file, right, wrong):
     planted = shutil.copytree(ROOT / "hbisac", tmp_path / "hbisac") / file
     source = planted.read_text(encoding="utf-8")
-    assert source.count(right) == 1
     planted.write_text(source.replace(right, wrong), encoding="utf-8")
     run = run_chapter(ROOT / "book" / f"{chapter}.md", tmp_path)
     assert run.returncode != 0
