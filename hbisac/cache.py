@@ -53,7 +53,7 @@ def _settings(x: Value) -> list[Any]:
     """A value's fields. Later ones count only if set, so that older keys stay as they were."""
     parts = []
     for name, value in x._fields().items():
-        field = x.__dataclass_fields__.get(name)
+        field = type(x).__dataclass_fields__.get(name)  # None for the lists of a scenario
         if field and field.metadata != LATER:
             parts.append(value)
         elif not field or _is_set(value, field.default):

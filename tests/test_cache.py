@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import hbisac as hb
-from hbisac import cache
 from tests.released_sweeps import FOLDER, HYBRID, LINK, sweeps
 from tests.support import assert_feasible, close
 
@@ -38,7 +37,8 @@ def released(version, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [(version, name) for version in cache.EARLIER for name in sweeps(version)]
+    ("version", "name"),
+    [(path.stem, name) for path in sorted(FOLDER.glob("*.json")) for name in sweeps(path.stem)],
 )
 def test_a_released_cache_resumes_with_the_figures_that_it_gave(version, name, tmp_path, solved):
     if name.endswith("()") and sys.version_info[:2] != (3, 11):
