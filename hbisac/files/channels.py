@@ -278,8 +278,9 @@ class _Reader:
             others = "".join(f"{key!r}: {x}, " for key, x in self.picks.items() if key != name)
             raise InputError(
                 f"{self.label} has NaN or infinity at {(~sound[name]).sum()} of "
-                f"{len(sound[name])} places on the axis {name!r}. To keep the others, pass "
-                f"select={{{others}{name!r}: {_written(kept)}}}."
+                f"{sound[name].size} places on the axis {name!r}. To keep the others, "
+                + "give the scenario an hb.AntennaArray of them, and " * (name == "tx")
+                + f"pass select={{{others}{name!r}: {_written(kept)}}}."
             )
 
     def _read(self, node: Node, outer: tuple[int, ...], copies: int, label: str) -> list[Array]:

@@ -23,7 +23,7 @@ PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u00ba\u02da", "°")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
-    | {"\uff0b": "+", "\uff0e": ".", "\uff0c": ","}
+    | {"\uff0b": "+", "\uff0e": ".", "\uff0c": ",", "\uff08": "(", "\uff09": ")"}
 )
 # An upload that takes a code page for UTF-8 leaves this for each character that is not ASCII.
 LOST = "\ufffd"
@@ -61,7 +61,9 @@ def read_lines(path: Path, expected: str = "") -> list[str]:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path} is past the limit of {MOST_LINES:,} lines. Pass a part of it.")
-    text = (LOST_DEGREE.sub("°", text) if LOST in text else text).translate(PLAIN)
+    text = text.translate(PLAIN)
+    if LOST in text:
+        text = LOST_DEGREE.sub("°", text)
     for tool, opening in PATTERNS.items():
         if re.search(opening, text[:4096].replace("\t", " "), re.IGNORECASE | re.MULTILINE):
             raise InputError(f"{path} is an antenna's pattern from {tool}. {NO_PATTERNS}")

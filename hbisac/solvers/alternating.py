@@ -13,7 +13,6 @@ import numpy as np
 
 from hbisac.errors import InputError, SolverError
 from hbisac.linalg import Array, orthonormal_basis, phase, side_by_side, thin
-from hbisac.optional import needing
 from hbisac.progress import tick
 from hbisac.solvers import starts
 from hbisac.solvers.digital import analog_rate, best_v_bb
@@ -179,8 +178,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
         return None
     chains, program = problem.hardware.tx_chains, None
     if chains is not None and problem.rate > 0:
-        with needing("cvxpy clarabel", "The paper's method"):
-            from hbisac.solvers.fpp_sca import Subproblem
+        from hbisac.solvers.fpp_sca import Subproblem  # it loads cvxpy
 
         program = Subproblem(problem.channel, chains, problem.rate)
     # Without a convex program an iteration is cheap, so more starts race, and for longer.

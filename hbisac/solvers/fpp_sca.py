@@ -14,12 +14,16 @@ All quantities are in the units of :class:`~hbisac.solvers.problem.Problem`.
 
 from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
 from hbisac.linalg import Array, abs2, herm, real_form, side_by_side, thin
-from hbisac.solvers.convex import solved
+from hbisac.optional import needing
 from hbisac.solvers.wmmse import minorant
+
+with needing("cvxpy clarabel", "The paper's method"):
+    import cvxpy as cp
+
+    from hbisac.solvers.convex import solved
 
 # Every step is checked afterwards, so modest accuracy serves. QDLDL is the faster at this size.
 SETTINGS = {

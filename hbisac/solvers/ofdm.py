@@ -3,7 +3,6 @@
 The solvers use the closed form of :mod:`hbisac.solvers.digital`, which has the same optimum.
 """
 
-import cvxpy as cp
 import numpy as np
 
 from hbisac.errors import SolverError
@@ -12,8 +11,13 @@ from hbisac.metrics.rate import rate
 from hbisac.model.design import Design
 from hbisac.model.hardware import Hardware
 from hbisac.model.scenario import Scenario
-from hbisac.solvers.convex import solved
+from hbisac.optional import needing
 from hbisac.solvers.digital import RANK_TOLERANCE, digital_stage
+
+with needing("cvxpy clarabel", "The paper's method"):
+    import cvxpy as cp
+
+    from hbisac.solvers.convex import solved
 from hbisac.solvers.problem import Problem
 
 

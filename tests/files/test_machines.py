@@ -1,6 +1,7 @@
 """A sound file is not blamed for a drive, an upload or a missing library."""
 
 import errno
+import importlib
 import os
 import shutil
 import sys
@@ -121,6 +122,9 @@ def test_the_papers_method_without_cvxpy(monkeypatch):
     monkeypatch.delitem(sys.modules, "hbisac.solvers.fpp_sca", raising=False)
     with pytest.raises(ImportError, match="pip install cvxpy"):
         hb.optimize(hb.presets.narrowband(), hb.Hardware(3, 6), 4.5, method="alternating")
+    monkeypatch.delitem(sys.modules, "hbisac.solvers.ofdm", raising=False)
+    with pytest.raises(ImportError, match="pip install cvxpy"):
+        importlib.import_module("hbisac.solvers.ofdm")
 
 
 def test_a_missing_filter_of_hdf5_is_named(tmp_path):
@@ -160,6 +164,11 @@ def test_the_sample_log_survives_an_upload(tmp_path, column):
 def test_degree_signs_and_names_survive_an_upload(tmp_path, content, column):
     path = uploaded(content.encode("cp1252"), tmp_path)
     assert_allclose(np.degrees(hb.load_angles(path, column)), DEGREES)
+
+
+def test_a_lost_degree_sign_in_wide_brackets(tmp_path):
+    path = uploaded("Bearing （".encode() + b"\xb0" + "）\n10.5\n-20\n30\n".encode(), tmp_path)
+    assert_allclose(np.degrees(hb.load_angles(path)), DEGREES)
 
 
 @pytest.mark.parametrize("content", ["Angle à gauche\n1.5\n0.2\n", "angle (deg)\n1.5\n–20\n"])
