@@ -29,7 +29,7 @@ from hbisac.optimize import optimize
 from hbisac.result import Result
 from hbisac.solvers import custom
 from hbisac.solvers.problem import Problem
-from hbisac.table import Outcome, Request
+from hbisac.table import Attempt, Outcome, Request
 from hbisac.threads import one_thread
 from hbisac.version import __version__
 
@@ -123,7 +123,7 @@ def _as_released(method: Any) -> Iterator[Any]:
     if isinstance(method, functools.partial):
         for twin in _as_released(method.func):
             yield functools.partial(twin, *method.args, **method.keywords)
-    elif callable(method):
+    elif isinstance(method, types.FunctionType) and method in PACKAGED:
         with (resources.files("hbisac") / "released.zip").open("rb") as file:
             archive = zipfile.ZipFile(file)
             sources = {name: archive.read(name) for name in archive.namelist()}
@@ -198,6 +198,15 @@ class Cache:
             methods, stamps = [method, *_as_released(method)], [STAMP, *EARLIER, None]
             self.starts = {key(stamp, x, options): stamp for stamp in stamps for x in methods}
 
+    def tie(self, request: Request, outcome: Attempt) -> None:
+        """Use only entries that were made while the method gave this outcome for this request.
+
+        No key can hold all that a caller's function reads, but its answer shows the effect.
+        """
+        now, then = (getattr(x, "design", x) for x in (outcome, (self.load(request) or [None])[0]))
+        tied = key(next(iter(self.starts)), request, now)
+        self.starts = {tied: STAMP} | (self.starts if now == then else {})
+
     def _paths(self, request: Request) -> dict[Path, str | None]:
         contents = [_content(part) for part in request]
         if isinstance(self.objective, Objective):
@@ -215,8 +224,10 @@ class Cache:
         found = (_read(path, request[0], stamp) for path, stamp in self._paths(request).items())
         return next(filter(None, found), None)
 
-    def store(self, request: Request, outcome: Outcome) -> None:
+    def store(self, request: Request, outcome: Attempt) -> None:
         """Write an entry whole or not at all. A failure is logged, the first time."""
+        if isinstance(outcome, str):  # a solver's error may not recur
+            return
         fields: dict[str, Any] = {"max_rate": outcome}
         if isinstance(outcome, Result):
             fields = dataclasses.asdict(outcome.design) | {

@@ -206,8 +206,8 @@ def sweep(
             again, whichever release made them. Only the calling process needs to see it. If a
             point cannot be written, the logger ``"hbisac"`` warns, and the sweep goes on.
         cache_tag: A name for this run, such as ``"v1"``. Only points with the same tag are reused.
-            A method of your own is cached only under a tag, since the cache cannot see what it
-            reads or calls. Change the tag whenever those change.
+            Without a tag, a method of your own solves one point afresh, and the rest are reused
+            only if that answer is the same as when they were made. With a tag, you vouch for them.
         progress: Whether to show progress after three seconds, in a terminal or a notebook.
             With neither, a bar is written to standard error from the start.
         **options: Passed on to the method, such as ``objective="ecrb"``.
@@ -237,18 +237,19 @@ def sweep(
     if cache_tag is not None:
         checks.instance("cache_tag", cache_tag, str, "'v1'")
     packaged, kept = not callable(method) or solver.func in PACKAGED, None
+    outcomes: list[Attempt | None] = [None] * len(points)
+    faults: list[str] = []
     if cache is not None:
-        folder = prepare(cache)
-        if packaged or cache_tag is not None:
-            kept = Cache(folder, method, options, cache_tag, solver.keywords.get("objective"))
-        else:
-            logging.getLogger("hbisac").warning(
-                "This sweep is not cached, since the cache cannot see what a method of your own "
-                "reads or calls. Pass cache_tag='v1', and change the tag whenever those change."
-            )
+        kept = Cache(prepare(cache), method, options, cache_tag, solver.keywords.get("objective"))
+        if not packaged and cache_tag is None:
+            # A point with a rate takes the method through more of its work than one without.
+            probe = next((i for i, x in enumerate(points) if np.any(x.request[2])), 0)
+            _, outcome, faults = _solve(probe, solver, *points[probe].request)
+            kept.tie(points[probe].request, outcome)
+            kept.store(points[probe].request, outcome)
+            outcomes[probe] = outcome
 
     objective = solver.keywords.get("objective") if packaged else None
-    outcomes: list[Attempt | None] = [None] * len(points)
     versions: dict[int, str | None] = {}
     for index, point in enumerate(points):
         if kept and (entry := kept.load(point.request)) and not is_outdated(entry[0], objective):
@@ -256,7 +257,6 @@ def sweep(
 
     left = {index: point for index, point in enumerate(points) if outcomes[index] is None}
     done = len(points) - len(left)
-    faults: list[str] = []
     if not callable(method) and "objective" not in options:
         cached = (
             blindness.diagnose(x.scenario, x.design) for x in outcomes if isinstance(x, Result)
@@ -271,7 +271,7 @@ def sweep(
             request = points[index].request
             if is_outdated(outcome, objective):  # A worker has its own environment and modules.
                 _, outcome, found = _solve(index, solver, *request)
-            if kept and not isinstance(outcome, str):
+            if kept:
                 kept.store(request, outcome)
             outcomes[index] = outcome
             faults += found

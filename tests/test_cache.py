@@ -137,18 +137,19 @@ def frugal(scenario, hardware, min_rate, *, seed):
     return hb.optimize(scenario.replace(power=SETTINGS["power"]), hardware, min_rate, seed=seed)
 
 
-def test_a_method_of_ones_own_is_cached_only_under_a_tag(tmp_path, monkeypatch, solved, caplog):
-    run = partial(sweep, method=frugal, cache=tmp_path)
+@pytest.mark.parametrize(("tag", "again"), [(None, [1]), ("{} W", [])])
+def test_a_method_of_ones_own_resumes_until_what_it_reads_changes(
+    tmp_path, monkeypatch, solved, tag, again
+):
     for power in 1, 0.5:
         monkeypatch.setitem(SETTINGS, "power", power)
-        caplog.clear()
-        assert run().power[0] == close(power, 1e-9)
-        assert "cache_tag=" in caplog.messages[0]
-        table = run(cache_tag=f"{power} W")
-        assert table.power[0] == close(power, 1e-9)
-        same(run(cache_tag=f"{power} W"), table)
-    assert len(solved) == 4
-    assert len(list(tmp_path.iterdir())) == 2
+        run = partial(sweep, method=frugal, cache=tmp_path, cache_tag=tag and tag.format(power))
+        table = run([0, 1, 2])
+        assert list(table.power) == close([power] * 3, 1e-9)
+        solved.clear()
+        same(run([0, 1, 2]), table)
+        assert run([0, 1, 2, 3]).feasible.all()
+        assert solved == [*again, *again, 3]
 
 
 def test_a_full_disk_costs_the_entries_and_not_the_table(tmp_path, monkeypatch, caplog, solved):
