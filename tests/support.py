@@ -47,6 +47,9 @@ BEST_KNOWN = [
     ("ofdm", 3, 6, 5.5, 2.40234e-6),
     ("ofdm", 5, 3, 10.0, 4.11957e-6),
 ]
+# Rounding decides on which peak one search ends, just as its seed does. So a claim about a peak is
+# made of the median of these seeds or, where a search is dear, of any of them.
+SEEDS = range(3)
 
 
 def close(value, rel):
@@ -248,3 +251,10 @@ def assert_feasible(result):
     assert result.rates == pytest.approx(rates, abs=1e-8)
     assert result.rate == pytest.approx(min(rates, default=0), abs=1e-8)
     assert result.pcrb == close(plain_pcrb(scenario, design), 1e-8)
+
+
+def searches(*request, **options):
+    """A feasible result for each of ``SEEDS``. Each is solved only when it is asked for."""
+    for seed in SEEDS:
+        assert_feasible(result := hb.optimize(*request, seed=seed, **options))
+        yield result

@@ -43,7 +43,10 @@ def test_digital_sides_lie_between_the_optimum_and_the_hybrid_design(name, rate,
         result = scheme(*request)
         assert_feasible(result)
         assert result.hardware == hardware
-        assert optimum * (1 - 1e-6) <= result.pcrb <= hybrid * (1 + 1e-5)
+        if rate or hardware.tx_chains:
+            assert optimum * (1 - 1e-6) <= result.pcrb < hybrid
+        else:  # two chains can send any one beam, so with no rate the two are level
+            assert result.pcrb == close(hybrid, 1e-3)
 
 
 @pytest.mark.parametrize("scheme", HYBRID)

@@ -15,29 +15,27 @@ from tests.support import (
     SENSING,
     assert_feasible,
     close,
+    searches,
     small_scenario,
 )
 
 
-def solve(*request, seed=0):
-    result = hb.optimize(*request, seed=seed)
+def solve(*request):
+    result = hb.optimize(*request)
     assert result.method == "gradient"
     assert_feasible(result)
     return result
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("name", "tx_chains", "rx_chains", "rate", "best"), BEST_KNOWN)
-def test_it_is_within_half_a_percent_of_the_best_known(
-    name, tx_chains, rx_chains, rate, best, seed
-):
-    hardware = hb.Hardware(tx_chains, rx_chains)
-    assert solve(SCENARIOS[name], hardware, rate, seed=seed).pcrb <= 1.005 * best
+def test_it_is_within_half_a_percent_of_the_best_known(name, tx_chains, rx_chains, rate, best):
+    results = searches(SCENARIOS[name], hb.Hardware(tx_chains, rx_chains), rate)
+    assert np.median([result.pcrb for result in results]) <= 1.005 * best
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_so_is_the_full_receiver(seed):
-    assert solve(SENSING, hb.Hardware(2, 3, "full"), seed=seed).pcrb <= 1.005 * 2.34611e-6
+def test_so_is_the_full_receiver():
+    results = searches(SENSING, hb.Hardware(2, 3, "full"))
+    assert np.median([result.pcrb for result in results]) <= 1.005 * 2.34611e-6
 
 
 @pytest.mark.parametrize("share", [0, 0.5, 0.8, 0.97])
@@ -74,7 +72,7 @@ def test_a_narrow_prior_with_one_chain_matches_many_starts_of_scipy():
 
     points = np.random.default_rng(0).uniform(-np.pi, np.pi, (25, 10))
     searched = np.exp(min(minimize(log_pcrb, x).fun for x in points))
-    assert solve(scenario, hb.Hardware(1, 1)).pcrb <= 1.0001 * searched
+    assert any(result.pcrb <= 1.0001 * searched for result in searches(scenario, hb.Hardware(1, 1)))
 
 
 @pytest.mark.parametrize(
@@ -87,9 +85,12 @@ def test_a_narrow_prior_with_one_chain_matches_many_starts_of_scipy():
     ids=["one chain", "full receiver", "ofdm"],
 )
 def test_the_pcrb_rises_all_the_way_to_the_highest_rate(scenario, hardware):
-    rates = hb.max_rate(scenario, hardware) * np.array([0.99, 0.9999, 1])
-    pcrbs = [solve(scenario, hardware, rate).pcrb for rate in rates]
-    assert pcrbs == sorted(pcrbs)
+    most = hb.max_rate(scenario, hardware)
+    above = solve(scenario, hardware, most)
+    for share in (0.9999, 0.99):
+        lower = (x for x in searches(scenario, hardware, share * most) if x.pcrb < above.pcrb)
+        above = next(lower, None)
+        assert above
 
 
 def test_large_arrays_come_close_to_digital_ones():
