@@ -97,12 +97,19 @@ def _page(images: list[Image.Image], texts: list[str], first: int, label: str, a
     )
 
 
-def _widget(frame: Callable[[int], Image.Image], texts: list[str], first: int, label: str) -> Any:
+def _widget(frame: Callable[[int], Picture], texts: list[str], first: int, label: str) -> Any:
     """An ipywidgets slider that draws each frame when it is asked for."""
     import ipywidgets
 
-    image = frame(first)
-    picture = ipywidgets.Image(value=_encode(image, "png"), width=_page_width(image))
+    def tag(shown: Picture) -> str:  # ipywidgets.Image has no alternative text
+        return (
+            f'<img src="data:image/png;base64,{_base64(shown.still, "png")}" '
+            f'width="{_page_width(shown.still)}" alt="{html.escape(shown.alt)}" '
+            f'style="max-width:100%;aspect-ratio:{shown.still.width}/{shown.still.height}">'
+        )
+
+    start = frame(first)
+    picture = ipywidgets.HTML(tag(start))
     control = ipywidgets.SelectionSlider(
         options=[(text, index) for index, text in enumerate(texts)],
         value=first,
@@ -113,10 +120,17 @@ def _widget(frame: Callable[[int], Image.Image], texts: list[str], first: int, l
     )
 
     def redraw(change: dict[str, Any]) -> None:
-        picture.value = _encode(frame(change["new"]), "png")
+        picture.value = tag(frame(change["new"]))
 
     control.observe(redraw, names="value")
-    return ipywidgets.VBox([picture, control])
+
+    class Slider(ipywidgets.VBox):
+        def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+            """A saved notebook has no kernel behind its widgets, so it keeps a frame too."""
+            still = {"text/plain": start.alt, "text/html": tag(start)}
+            return super()._repr_mimebundle_(**options) | still
+
+    return Slider([picture, control])
 
 
 def _mode() -> str:
@@ -171,9 +185,10 @@ def slider(
     first = 0 if start is None else _position(steps, start)
     texts = [_readout(value, fmt) for value in steps]
     mode = _mode()
+    alts = [f"{alt} ({label}: {text})" for text in texts]
     if mode == "widgets":
-        return _widget(lambda index: _render(draw, steps[index]), texts, first, label)
+        return _widget(lambda i: Picture(alts[i], _render(draw, steps[i])), texts, first, label)
     shown = range(len(steps)) if mode == "frames" else sorted({0, first, len(steps) - 1})
     images = {index: _render(draw, steps[index]) for index in shown}
     page = _page(list(images.values()), texts, first, label, alt) if mode == "frames" else None
-    return Picture(f"{alt} ({label}: {texts[first]})", images[first], page)
+    return Picture(alts[first], images[first], page)

@@ -1,10 +1,12 @@
 import base64
+import html
 import io
 import re
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from IPython.core.formatters import DisplayFormatter
 from PIL import Image
 
 import hbisac as hb
@@ -20,6 +22,12 @@ def grey(level):
 
 def level(data):
     return Image.open(io.BytesIO(data)).convert("L").getpixel((5, 5)) / 255
+
+
+def shown(tag):
+    """The level and the alternative text of a live picture."""
+    data, alt = re.fullmatch(r'<img src=".+?,(.+?)".* alt="(.+?)".*>', tag).groups()
+    return level(base64.b64decode(data)), html.unescape(alt)
 
 
 def slider(draw=grey, values=VALUES, **options):
@@ -56,8 +64,16 @@ def test_a_widget_redraws_its_own_picture_only(monkeypatch):
     monkeypatch.setenv("HBISAC_SLIDERS", "widgets")
     (picture, control), (other, _) = slider().children, slider().children
     control.value = 4
-    assert level(picture.value) == pytest.approx(0.8, abs=0.01)
-    assert level(other.value) == 0
+    assert shown(picture.value) == (pytest.approx(0.8, abs=0.01), "A grey square. (Level: 0.8)")
+    assert shown(other.value) == (0, "A grey square. (Level: 0)")
+
+
+def test_a_saved_widget_keeps_its_first_frame(monkeypatch):
+    monkeypatch.setenv("HBISAC_SLIDERS", "widgets")
+    saved, _ = DisplayFormatter().format(slider(start=0.4, alt='"Grey"'))
+    assert "application/vnd.jupyter.widget-view+json" in saved
+    assert saved["text/plain"] == '"Grey" (Level: 0.4)'
+    assert shown(saved["text/html"]) == (pytest.approx(0.4, abs=0.01), saved["text/plain"])
 
 
 @pytest.mark.parametrize(
