@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 import pytest
 from addresses import Addresses
-from notebook_export import convert, pieces, read_record, write_all
+from notebook_export import convert, on_site, pieces, read_record, write_all
 from notebook_markdown import EVAL
 from notebook_sources import Book, digest
 
@@ -61,7 +61,7 @@ def small(tmp_path):
     (tmp_path / "_toc.yml").write_text(
         "root: book/index\nparts: [{numbered: 1, chapters: [file: book/first, file: book/second]}]"
     )
-    (tmp_path / "book/index.md").write_text("# Index\n")
+    (tmp_path / "book/index.md").write_text(SAMPLE.replace("NAME", "index"))
     (tmp_path / "book/references.bib").write_text(
         r"@misc{key, author={Cram{\'e}r, H. and Rao, C.}, title={Bounds}, year={1946}}"
     )
@@ -97,6 +97,38 @@ def names_in(code):
     return read, bound
 
 
+def bare_assertions(node):
+    """The assertions in a piece of parsed code that no ``with hb.claim(...)`` encloses."""
+    items = node.items if isinstance(node, ast.With) else []
+    if any(ast.unparse(item.context_expr).startswith("hb.claim(") for item in items):
+        return []
+    called = ast.unparse(node.func).split(".")[-1] if isinstance(node, ast.Call) else ""
+    if isinstance(node, ast.Assert) or called.startswith("assert_"):
+        return [ast.unparse(node)]
+    return [found for child in ast.iter_child_nodes(node) for found in bare_assertions(child)]
+
+
+@pytest.mark.parametrize(
+    ("code", "count"),
+    [
+        ("assert x", 1),
+        ("def draw():\n  for x in y:\n    np.testing.assert_allclose(x, 1)", 1),
+        ("with open(x):\n  assert_array_equal(x, 1)", 1),
+        ("with hb.claim('So.'):\n  for x in y:\n    assert x", 0),
+        ("with hb.claim('So.'):\n  assert x\nassert y", 1),
+    ],
+)
+def test_bare_assertions_are_found(code, count):
+    assert len(bare_assertions(ast.parse(code))) == count
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_folded_cell_asserts_only_inside_a_claim(book, name):
+    """A bare one would stop a reader who changed a number, with no word of why."""
+    cells = [c for c in book.pages[name].cells if "hide-input" in c.metadata.get("tags", [])]
+    assert not [found for cell in cells for found in bare_assertions(ast.parse(cell.source))]
+
+
 def test_a_small_chapter_reads_as_expected(small):
     book = Book(small)
     entry = {"digest": digest(book.pages["second"].text), "values": {'f"{x}"': ["1", "a|b"]}}
@@ -109,6 +141,32 @@ def test_a_small_chapter_reads_as_expected(small):
         "| Then |\n|---|\n| a\\|b |",
         "## References\n\n- H. Cramér and C. Rao. Bounds. 1946.",
     ]
+
+
+def test_references_to_other_pages_are_links(small):
+    path = small / "book/second.md"
+    path.write_text(path.read_text() + "\nSee {eq}`eq-second`, and [the start](index.md#top).\n")
+    notebook = convert(Book(small), "second", {}, links=on_site("https://book.example"))
+    text = "\n".join(cell.source for cell in notebook.cells)
+    assert re.findall(r"\[([^][]+)\]\(https://book.example/book/(.+?)\)", text) == [
+        ("Contents", "index.html"),
+        ("Previous: A title", "first.html"),
+        ("(1.1)", "first.html#equation-eq-first"),
+        ("Chapter 1", "first.html"),
+        ("the start", "index.html#top"),
+    ]
+    assert "See (2.1)," in text
+
+
+def test_the_notebooks_of_a_folder_link_to_each_other(tmp_path):
+    write_all(ROOT, tmp_path, answers=False)
+    links = {
+        path.name: set(re.findall(r"\]\((\w+\.ipynb)\)", path.read_text(encoding="utf-8")))
+        for path in tmp_path.iterdir()
+    }
+    chapters = set(links) - {"00_index.ipynb"}
+    assert links["00_index.ipynb"] == chapters
+    assert all("00_index.ipynb" in links[name] <= set(links) for name in chapters)
 
 
 def test_the_values_of_an_older_text_are_computed_afresh(small):
@@ -126,7 +184,7 @@ def test_a_header_can_keep_a_chapter_from_the_browser(small):
         (small / "book/first.md").write_text(text)
         return sources(convert(Book(small), "first", {}, browser=True), "markdown")[1]
 
-    assert "delete `first.ipynb`" in note("''") and "download" not in note("''")
+    assert "delete `first.ipynb`" in note("''") and "download it" not in note("''")
     assert "too large to finish in a browser" in note("too large")
     with pytest.raises(ValueError, match="`browser: slow`.* Write `too slow`"):
         note("slow")
@@ -195,7 +253,8 @@ def test_a_notebook_has_the_numbers_of_the_built_site(book, name):
     ):
         pytest.skip("the site is not built from these chapters; run make book")
     notebook = nbformat.read(site / f"_sources/book/{name}.ipynb", 4)
-    assert notebook == convert(book, name, record, package=Addresses.from_environment().package)
+    known = Addresses.from_environment()
+    assert notebook == convert(book, name, record, package=known.package, links=on_site(known.site))
 
     html = (site / f"book/{name}.html").read_text(encoding="utf-8")
     assert f'href="../_sources/book/{name}.ipynb"' in html

@@ -71,10 +71,11 @@ def repack(name: str, folder: Path) -> Path:
 
 
 def _startup_wheel(folder: Path) -> Path:
-    """A wheel that puts ``lite_startup.py`` where IPython runs it, so that no cell has to."""
-    script = Path(__file__).with_name("lite_startup.py").read_bytes()
+    """A wheel of ``lite_startup.py``, and of a line that starts it, where IPython runs that."""
+    line = b"__import__('lite_startup').start()"
     files = {
-        "hbisac_startup-1.data/data/etc/ipython/startup/book.py": script,
+        "lite_startup.py": Path(__file__).with_name("lite_startup.py").read_bytes(),
+        "hbisac_startup-1.data/data/etc/ipython/startup/book.py": line,
         "hbisac_startup-1.dist-info/METADATA": b"Name: hbisac_startup\nVersion: 1\n",
     }
     return _write_wheel(folder, "hbisac_startup", "1", files)
@@ -87,7 +88,7 @@ def _configuration(wheels: list[Path], pyodide: str | Path) -> dict[str, Any]:
     kernel = {"pyodideUrl": f"{address}/pyodide.js", "loadPyodideOptions": {"packages": packages}}
     options = {
         "appUrl": "./tree",
-        "exposeAppInBrowser": True,  # for the tests
+        "exposeAppInBrowser": True,  # for lite_page.js and the tests
         "litePluginSettings": {KERNEL: kernel},
         "settingsOverrides": _SETTINGS,
     }
@@ -112,6 +113,16 @@ def _run_builder(source: Path, target: Path) -> None:
         raise RuntimeError(f"JupyterLite could not be built:\n{done.stdout}{done.stderr}")
 
 
+def _add_script(target: Path) -> None:
+    """Have the notebook's page and the list of files run ``lite_page.js``."""
+    shutil.copy(Path(__file__).with_name("lite_page.js"), target)
+    for app in ("notebooks", "tree"):
+        page = target / app / "index.html"
+        before, after = page.read_text(encoding="utf-8").split("</head>")
+        script = '<script type="module" src="../lite_page.js"></script>'
+        page.write_text(f"{before}{script}</head>{after}", encoding="utf-8")
+
+
 def build(
     site: Path, notebooks: Mapping[str, NotebookNode], wheel: Path, pyodide: str | Path
 ) -> None:
@@ -131,5 +142,6 @@ def build(
         (source / "jupyter-lite.json").write_text(configuration, encoding="utf-8")
         _run_builder(source, target)
         shutil.copytree(source / "wheels", target / "wheels")
+    _add_script(target)
     if isinstance(pyodide, Path):
         shutil.copytree(pyodide, target / "pyodide")

@@ -11,10 +11,13 @@ import nbformat
 from addresses import ROOT, Addresses, wheel_path
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
-from notebook_markdown import DIRECTIVE, EVAL, cited, directive, literal, prose
+from notebook_markdown import DIRECTIVE, EVAL, Address, cited, directive, literal, prose
 from notebook_sources import Book, Page, digest, figure_of
 
 RECORD = "record.json"  # in _build: for each page, its digest and the values of its {eval} roles
+CONTENTS = "index"  # the page that lists the chapters
+#: The top of the site, for JupyterLite's notebooks. ``lite_page.js`` makes an address of it.
+FROM_LITE = "#.."
 
 _NOTE = """\
 *From the book* Hybrid Beamforming for Sensing and Communication. *Run the cells in order to draw \
@@ -25,9 +28,14 @@ They need the book's package, `hbisac`, which is not on PyPI. After `make lab` y
 Otherwise take it from the link under a chapter's title, put it beside this notebook (in Colab, \
 upload it), and run `%pip install {wheel} ipywidgets` in a cell."""
 _IN_BROWSER = """\
-They run in your browser, which first fetches Python and its libraries, about 75 MB. Your changes \
-are saved in this browser only. To get the book's copy back, choose File > Open…, close this tab, \
-delete `{name}.ipynb` from the list, and open it again."""
+They run in your browser, which first fetches Python and its libraries, about 75 MB."""
+_BROWSER_TIPS = """
+
+- Your changes are saved in this browser only. To get the book's copy back, choose File > Open…, \
+close this tab, delete `{name}.ipynb` from the list, and open it again.
+- The stop button cannot end a running cell here. Kernel > Restart Kernel… does.
+- After a restart or a reload, run the cells again from the top. Until then no slider works.
+- To upload a file or download a design, see [the recipes]({recipe})."""
 _BEYOND = " **This chapter is {reason} to finish in a browser: download it from the book instead.**"
 # A folder that happens to be called hbisac has a spec too, but no origin.
 _INSTALL = """\
@@ -103,12 +111,28 @@ def _preamble(package: str, recorded: bool) -> list[NotebookNode]:
     return [note, new_code_cell(_INSTALL.format(package=package))] if package else [note]
 
 
-def _browser_preamble(name: str, page: Page, recorded: bool) -> list[NotebookNode]:
+def _browser_preamble(book: Book, name: str, recorded: bool) -> list[NotebookNode]:
     """How to run the notebook in JupyterLite, whose kernel starts with the package."""
-    note = _NOTE.format(package=_IN_BROWSER.format(name=name), numbers=_numbers(recorded))
-    if reason := page.beyond_a_browser:
+    note = _NOTE.format(package=_IN_BROWSER, numbers=_numbers(recorded))
+    if reason := book.pages[name].beyond_a_browser:
         note += _BEYOND.format(reason=reason)
-    return [new_markdown_cell(note)]
+    recipe = on_site(FROM_LITE)("recipes", "recipes-files")
+    return [new_markdown_cell(note + _BROWSER_TIPS.format(name=name, recipe=recipe))]
+
+
+def on_site(site: str) -> Address:
+    """Links to the book's pages. There are none if the site's address is not known."""
+    return lambda page, anchor: site and f"{site}/book/{page}.html#{anchor}".removesuffix("#")
+
+
+def _way_back(book: Book, name: str, address: Address) -> str:
+    """Links to the contents and to the neighbouring chapters, of those that have an address."""
+    number, ways = book.pages[name].chapter, {"Contents": CONTENTS}
+    for other, page in book.chapters.items():
+        if number and abs(page.chapter - number) == 1:
+            ways[f"{'Next' if page.chapter > number else 'Previous'}: {page.title}"] = other
+    links = {words: address(page, "") for words, page in ways.items()}
+    return " · ".join(f"[{words}]({link})" for words, link in links.items() if link)
 
 
 def convert(
@@ -119,33 +143,40 @@ def convert(
     answers: bool = True,
     package: str = "",
     browser: bool = False,
+    links: Address | None = None,
 ) -> NotebookNode:
     """The page as a notebook; without ``answers``, as a handout.
 
     The numbers in the text come from ``record`` if it is of the page as it now stands. Otherwise
     each paragraph that holds one becomes a cell that computes it. ``package`` is what pip should
-    install where hbisac is missing. With ``browser``, the notebook is for JupyterLite.
+    install where hbisac is missing. With ``browser``, the notebook is for JupyterLite. References
+    to other pages lead where ``links`` says.
     """
+    links = links or on_site(FROM_LITE if browser else "")
+
+    def address(other: str, anchor: str) -> str:
+        return "" if other == name else links(other, anchor)
+
     page, entry, values = book.pages[name], record.get(name, {}), None
     if entry.get("digest") == digest(page.text):
         values = {expression: list(texts) for expression, texts in entry["values"].items()}
     cells, keys = [], set()
     for piece, is_answer in pieces(page):
         if isinstance(piece, str):
-            source, new = piece, _text_cells(prose(piece, book), values)
+            source, new = piece, _text_cells(prose(piece, book, address), values)
         elif not isinstance(piece, re.Match):
             folded = "hide-input" in piece.metadata.get("tags", [])
             source, new = "", [new_code_cell(piece.source, metadata=_FOLDED_CODE if folded else {})]
             if figure := figure_of(piece):
                 source = f"**{book.labels[figure['name']]}.** {figure['caption']}"
-                new.append(new_markdown_cell(prose(source, book)))
+                new.append(new_markdown_cell(prose(source, book, address)))
         elif piece["name"] == "solution-start":
             heading = f"#### Solution to {book.labels[piece['title']]}"
             source, new = "", [new_markdown_cell(heading, metadata={_FOLDED_SECTION: True})]
             if not answers:
                 cells.append(new_code_cell("# Your solution"))
         else:
-            source, new = piece[0], _text_cells(directive(piece, book), values)
+            source, new = piece[0], _text_cells(directive(piece, book, address), values)
         if answers or not is_answer:
             cells += new
             keys |= cited(source)
@@ -155,34 +186,47 @@ def convert(
         title = f"# Chapter {page.chapter}. {page.title}"
     first, *rest = (new_markdown_cell(text.strip()) for text in (title, opening) if text.strip())
     recorded = values is not None
-    preamble = _browser_preamble(name, page, recorded) if browser else _preamble(package, recorded)
+    preamble = _browser_preamble(book, name, recorded) if browser else _preamble(package, recorded)
+    if way_back := _way_back(book, name, address):
+        preamble[0].source = f"{way_back}\n\n{preamble[0].source}"
     cells[:1] = [first, *preamble, *rest]
     if works := book.references({key for key in keys if key in book.entries}):
         cells.append(new_markdown_cell("## References\n\n" + "\n".join(f"- {w}" for w in works)))
-    return _notebook(cells, _PYODIDE_KERNEL if browser else _KERNEL)
+    if browser:  # by its edition, lite_page.js tells that a reader's saved copy is out of date
+        return _notebook(cells, kernelspec=_PYODIDE_KERNEL, edition=digest(page.text))
+    return _notebook(cells, kernelspec=_KERNEL)
 
 
-def _notebook(cells: list[NotebookNode], kernel: dict[str, str]) -> NotebookNode:
+def _notebook(cells: list[NotebookNode], **metadata: Any) -> NotebookNode:
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"  # the default is random, and a rebuild should change nothing
-    metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    metadata["language_info"] = {"name": "python"}
     return new_notebook(cells=cells, metadata=nbformat.from_dict(metadata))
 
 
-def write_all(root: Path, folder: Path, *, answers: bool, package: str = "") -> None:
-    """Write the chapters in their order: 01_system.ipynb and so on.
+def write_all(
+    root: Path, folder: Path, *, answers: bool, package: str = "", site: str = ""
+) -> None:
+    """Write the contents and the chapters in order: 00_index.ipynb, 01_system.ipynb and so on.
 
-    Handouts are written afresh. A notebook with answers is the reader's own, and is left alone.
+    They link to each other, and to the ``site`` for its other pages. Handouts are written afresh.
+    A notebook with answers is the reader's own, and is left alone.
     """
     book, record = Book(root), read_record(root)
+    names = [CONTENTS, *book.chapters]
+    files = {name: f"{book.pages[name].chapter or 0:02}_{name}.ipynb" for name in names}
+
+    def links(page: str, anchor: str) -> str:
+        return files.get(page) or on_site(site)(page, anchor)
+
     folder.mkdir(parents=True, exist_ok=True)
     kept = 0
-    for name, page in book.chapters.items():
-        path = folder / f"{page.chapter:02}_{name}.ipynb"
-        if answers and path.exists():
+    for name, file in files.items():
+        if answers and (folder / file).exists():
             kept += 1
         else:
-            nbformat.write(convert(book, name, record, answers=answers, package=package), path)
+            notebook = convert(book, name, record, answers=answers, package=package, links=links)
+            nbformat.write(notebook, folder / file)
     print(f"The notebooks are in {folder}.")
     if kept:
         print(f"{kept} were there already, and are unchanged. Delete one to get it afresh.")
@@ -194,7 +238,8 @@ if __name__ == "__main__":
     parser.add_argument("--handouts", action="store_true", help="leave out solutions and answers")
     options = parser.parse_args()
     try:
-        package = Addresses.from_environment().package
+        known = Addresses.from_environment()
     except ValueError as error:
         parser.error(str(error))
-    write_all(ROOT, options.folder, answers=not options.handouts, package=package)
+    answers = not options.handouts
+    write_all(ROOT, options.folder, answers=answers, package=known.package, site=known.site)

@@ -1,6 +1,7 @@
 """MyST's roles and directives as the plain Markdown that every notebook viewer shows."""
 
 import re
+from collections.abc import Callable
 
 from chapter_tables import TABLES
 from notebook_sources import Book
@@ -11,7 +12,9 @@ DIRECTIVE = re.compile(
 )
 EVAL = re.compile(r"\{eval\}`([^`]+)`")
 _ROLE = re.compile(r"\{(numref|eq|prf:ref|ref|doc|cite:[pt])\}`([^`]+)`")
-_PAGE_LINK = re.compile(r"\[([^\]]+)\]\((\w+)\.md(?:#[\w-]+)?\)")
+_PAGE_LINK = re.compile(r"\[([^\]]+)\]\((\w+)\.md(?:#([\w-]+))?\)")
+#: From a page's name and an anchor to their address, or to nothing where there is to be no link.
+Address = Callable[[str, str], str]
 
 
 def cited(text: str) -> set[str]:
@@ -25,7 +28,11 @@ def literal(text: str) -> str:
     return re.sub(r"([\\`*_|$<])", r"\\\1", text)
 
 
-def _reference(role: re.Match[str], book: Book) -> str:
+def _linked(words: str, address: str) -> str:
+    return f"[{words}]({address})" if address else words
+
+
+def _reference(role: re.Match[str], book: Book, address: Address) -> str:
     """A role in words. One that leads nowhere stays, for Sphinx and the tests to report."""
     kind, target = role.groups()
     if kind.startswith("cite"):
@@ -37,21 +44,27 @@ def _reference(role: re.Match[str], book: Book) -> str:
             return ", ".join(f"{authors} [{year}]" for authors, year in works)
         return "[" + ", ".join(f"{authors}, {year}" for authors, year in works) + "]"
     if own_words := re.fullmatch(r"(.+?)\s*<(\S+)>", target, re.DOTALL):
-        return own_words[1].replace("%s", book.labels.get(own_words[2], "%s").split()[-1])
-    if kind == "doc" and target in book.pages:
-        return f"“{book.pages[target].title}”"
-    return (book.titles if kind == "ref" else book.labels).get(target, role[0])
+        target = own_words[2]
+        words = own_words[1].replace("%s", book.labels.get(target, "%s").split()[-1])
+    elif kind == "doc" and target in book.pages:
+        words = f"“{book.pages[target].title}”"
+    else:
+        words = (book.titles if kind == "ref" else book.labels).get(target, role[0])
+    place = (target, "") if kind == "doc" and target in book.pages else book.places.get(target)
+    return _linked(words, address(*place)) if place else words
 
 
-def _page_link(link: re.Match[str], book: Book) -> str:
+def _page_link(link: re.Match[str], book: Book, address: Address) -> str:
     if link[2] not in book.pages:
         return link[0]
+    if found := address(link[2], link[3] or ""):
+        return _linked(link[1], found)
     title = book.pages[link[2]].title
     return f"“{title}”" if link[1] == title else f"{link[1]} (“{title}” in the book)"
 
 
-def prose(text: str, book: Book) -> str:
-    """Put numbers and words for labels and references. ``{eval}`` is left for the caller."""
+def prose(text: str, book: Book, address: Address) -> str:
+    """Put numbers, words and links for labels and references. The caller fills in ``{eval}``."""
     text = re.sub(r"^\(\S+\)=\n", "", text, flags=re.MULTILINE)
     text = re.sub(
         r"^\$\$ \((\S+)\)$",
@@ -59,8 +72,8 @@ def prose(text: str, book: Book) -> str:
         text,
         flags=re.MULTILINE,
     )
-    text = _PAGE_LINK.sub(lambda link: _page_link(link, book), text)
-    return _ROLE.sub(lambda role: _reference(role, book), text).strip()
+    text = _PAGE_LINK.sub(lambda link: _page_link(link, book, address), text)
+    return _ROLE.sub(lambda role: _reference(role, book, address), text).strip()
 
 
 def _quote(text: str) -> str:
@@ -69,12 +82,13 @@ def _quote(text: str) -> str:
     return "\n".join(f"> {line}".rstrip() for line in text.splitlines())
 
 
-def directive(found: re.Match[str], book: Book) -> str:
+def directive(found: re.Match[str], book: Book, address: Address) -> str:
     """A statement, proof, prediction, answer, exercise or list of chapters. Others stay."""
-    name, title, body = found["name"], prose(found["title"], book), prose(found["body"], book)
+    name = found["name"]
+    title, body = (prose(found[part], book, address) for part in ("title", "body"))
     label = re.search(r":label: (\S+)", found["options"])
     if name == "chapters":
-        return prose(TABLES[title](book), book)
+        return prose(TABLES[title](book), book, address)
     if name == "admonition" and "dropdown" in found["options"]:
         return f"<details>\n<summary><b>{title}</b></summary>\n\n{body}\n\n</details>"
     if name == "admonition":

@@ -89,7 +89,7 @@ def _read_pages(root: Path) -> dict[str, Page]:
 
 
 class Book:
-    """The pages by name, the words for each label ("Figure 6.2", "(6.1)"), and the bibliography."""
+    """The pages by name, the bibliography, and each label's words ("Figure 6.2") and place."""
 
     def __init__(self, root: Path) -> None:
         self.pages = _read_pages(root)
@@ -97,10 +97,12 @@ class Book:
         self.entries: dict[str, Entry] = parse_file(root / "book" / "references.bib").entries
         self.labels: dict[str, str] = {}
         self.titles: dict[str, str] = {}
+        self.places: dict[str, tuple[str, str]] = {}  # a page's name, and the anchor on the site
         counts: Counter[tuple[int | None, str]] = Counter()
-        for page in self.pages.values():
+        for name, page in self.pages.items():
             for label, title in re.findall(r"^\((\S+)\)=\n+#+ (.+)", page.text, re.MULTILINE):
                 self.titles[label] = f"“{title}”"
+                self.places[label] = name, "" if title == page.title else label.replace("_", "-")
                 self.labels[label] = f"Chapter {page.chapter}" if page.chapter else f"“{title}”"
             prefix = f"{page.chapter}." if page.chapter else ""
             for kind, label in page.numbered():
@@ -108,6 +110,8 @@ class Book:
                 number = f"{prefix}{counts[page.chapter, kind]}"
                 words = f"({number})" if kind == "equation" else f"{kind.title()} {number}"
                 self.labels[label] = words
+                anchor = f"equation-{label}" if kind == "equation" else label
+                self.places[label] = name, anchor.replace("_", "-")
 
     def author_year(self, key: str) -> tuple[str, str]:
         """The two halves of a citation, such as "Shi et al." and "2011"."""

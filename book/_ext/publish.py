@@ -13,7 +13,7 @@ from addresses import BRANCH, Addresses, pyodide, wheel_path
 from docutils import nodes
 from hatchling.builders.wheel import WheelBuilder
 from notebook_build import record_of
-from notebook_export import RECORD, convert
+from notebook_export import RECORD, convert, on_site
 from notebook_sources import Book
 from sphinx.application import Sphinx
 from sphinx.errors import ConfigError
@@ -37,8 +37,9 @@ def _book(app: Sphinx) -> Book:
 
 @cache
 def _notebook(app: Sphinx, name: str) -> bytes:
-    package = Addresses(*app.config.addresses).package
-    return nbformat.writes(convert(_book(app), name, record_of(app.env), package=package)).encode()
+    known, record = Addresses(*app.config.addresses), record_of(app.env)
+    notebook = convert(_book(app), name, record, package=known.package, links=on_site(known.site))
+    return nbformat.writes(notebook).encode()
 
 
 def _download(app: Sphinx, page: str, context: dict[str, Any]) -> str:

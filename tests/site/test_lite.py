@@ -10,6 +10,7 @@ import lite
 import nbformat
 import pytest
 from addresses import ROOT, wheel_path
+from notebook_export import FROM_LITE
 from notebook_sources import Book
 
 from tests.site.reader import local, phone
@@ -48,6 +49,18 @@ def test_each_chapter_opens_its_notebook_or_says_why_not(site):
         assert name in [entry["path"] for entry in listing]
         notebook = nbformat.read(site / lite.FOLDER / "files" / name, 4)
         assert notebook.cells[0].source.endswith(page.title)
+
+
+def test_every_link_of_a_notebook_leads_to_a_place_in_the_book(site):
+    links = {
+        link
+        for path in site.glob(f"{lite.FOLDER}/files/*.ipynb")
+        for cell in read(path)["cells"]
+        for link in re.findall(rf"\]\({re.escape(FROM_LITE)}/([^#)]+)#?(.*?)\)", cell["source"])
+    }
+    pages = {page: (site / page).read_text(encoding="utf-8") for page, _ in links}
+    assert ("book/index.html", "") in links
+    assert not [(page, at) for page, at in links if at and f'id="{at}"' not in pages[page]]
 
 
 def test_the_kernel_loads_the_sites_own_package(site, wheels):

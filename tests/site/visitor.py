@@ -17,7 +17,14 @@ PIXELS = """async image => {
     const canvas = document.createElement('canvas');
     Object.assign(canvas, {width: image.naturalWidth, height: image.naturalHeight});
     canvas.getContext('2d').drawImage(image, 0, 0);
-    return {address: image.src, data: canvas.toDataURL()};
+    return {alt: image.alt, data: canvas.toDataURL()};
+}"""
+EXECUTE = """async code => {
+    const {kernel} = window.jupyterapp.shell.currentWidget.sessionContext.session;
+    const request = kernel.requestExecute({code});
+    let text = '';
+    request.onIOPub = ({content}) => { text += content.text ?? content.traceback ?? '' };
+    return [(await request.done).content.status, text];
 }"""
 
 
@@ -81,9 +88,36 @@ def command(tab, name):
     tab.evaluate("name => { window.jupyterapp.commands.execute(name) }", name)
 
 
+def wait_for_kernel(tab):
+    tab.wait_for_function(f"{NOTEBOOK}.sessionContext.session?.kernel?.status == 'idle'")
+
+
+def execute(tab, code):
+    """What the code prints in the notebook's kernel. An error there fails the test."""
+    wait_for_kernel(tab)
+    status, text = tab.evaluate(EXECUTE, code)
+    assert status == "ok", text
+    return text
+
+
+def open_files(tab):
+    """The tab with the list of files, by File > Open…"""
+    tab.get_by_role("menuitem", name="File").click()
+    with tab.context.expect_page() as opened:
+        tab.locator(".lm-Menu").get_by_text("Open…", exact=True).click()
+    opened.value.locator(".jp-DirListing-item").first.wait_for()
+    return opened.value
+
+
+def choose(files, name, entry):
+    """Right-click a file, and choose an entry of its menu."""
+    files.locator(".jp-DirListing-itemText").get_by_text(name, exact=True).click(button="right")
+    files.locator(".lm-Menu").get_by_text(entry, exact=True).click()
+
+
 def run_all(tab, seconds):
     """Run every cell, and return each error and whatever was written to standard error."""
-    tab.wait_for_function(f"{NOTEBOOK}.sessionContext.session?.kernel?.status == 'idle'")
+    wait_for_kernel(tab)
     tab.evaluate(
         """() => { window.jupyterapp.commands.execute('notebook:run-all-cells')
             .finally(() => { window.finished = true }) }"""
@@ -114,13 +148,13 @@ def move_sliders(tab):
     for number in views:
         tab.evaluate(f"{NOTEBOOK}.content.scrollToItem({number}, 'end')")
         cell = tab.locator(f".jp-Cell[data-windowed-list-index='{number}']")
-        picture, handle = cell.locator("img.widget-image"), cell.locator(".noUi-handle")
+        picture, handle = cell.locator(".widget-html img"), cell.locator(".noUi-handle")
         before = picture.evaluate(PIXELS)
         now, last = (float(handle.get_attribute(f"aria-value{x}")) for x in ("now", "max"))
         track = cell.locator(".noUi-base")
         far_end = 2 if now > last / 2 else track.bounding_box()["width"] - 2
         track.click(position={"x": far_end, "y": 1})
-        changed = "([image, old]) => image.src != old"
-        tab.wait_for_function(changed, arg=[picture.element_handle(), before["address"]])
+        changed = "([cell, old]) => cell.querySelector('.widget-html img').alt != old"
+        tab.wait_for_function(changed, arg=[cell.element_handle(), before["alt"]])
         assert picture.evaluate(PIXELS)["data"] != before["data"], f"Cell {number} is unchanged."
     return len(views)
