@@ -110,8 +110,9 @@ class Book:
                 number = f"{prefix}{counts[page.chapter, kind]}"
                 words = f"({number})" if kind == "equation" else f"{kind.title()} {number}"
                 self.labels[label] = words
-                anchor = f"equation-{label}" if kind == "equation" else label
-                self.places[label] = name, anchor.replace("_", "-")
+                plain = label.replace("_", "-")  # statements and exercises keep their underscores
+                anchors = {"equation": f"equation-{plain}", "figure": plain}
+                self.places[label] = name, anchors.get(kind, label)
 
     def author_year(self, key: str) -> tuple[str, str]:
         """The two halves of a citation, such as "Shi et al." and "2011"."""
