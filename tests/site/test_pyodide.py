@@ -113,8 +113,13 @@ def text(tab):
 
 
 def type_code(tab, code):
-    """Replace the first cell of code, and return that cell."""
-    cell = tab.locator(".jp-CodeCell:has(.cm-content:visible)").first
+    """Replace the first cell of code that is not folded, and return that cell."""
+    number = next(
+        number
+        for number, cell in enumerate(tab.evaluate(CELLS))
+        if cell["cell_type"] == "code" and "jupyter" not in cell["metadata"]
+    )
+    cell = visitor.scroll_to(tab, number)
     cell.locator(".cm-content").click()
     tab.keyboard.press("ControlOrMeta+a")
     tab.keyboard.insert_text(code)

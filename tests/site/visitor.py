@@ -135,10 +135,15 @@ def run_all(tab, seconds):
     return faults
 
 
+def scroll_to(tab, number):
+    """A cell, brought into view, since the notebook draws no others."""
+    tab.evaluate(f"{NOTEBOOK}.content.scrollToItem({number}, 'end')")
+    return tab.locator(f".jp-Cell[data-windowed-list-index='{number}']")
+
+
 def move_sliders(tab):
     """Click each slider's far end, wait for another picture, and return how many there were."""
-    # Sections of solutions are folded, and the notebook draws only the cells that are in view.
-    command(tab, "notebook:expand-all-headings")
+    command(tab, "notebook:expand-all-headings")  # sections of solutions are folded
     views = [
         number
         for number, cell in enumerate(tab.evaluate(CELLS))
@@ -146,8 +151,7 @@ def move_sliders(tab):
         if "application/vnd.jupyter.widget-view+json" in output.get("data", {})
     ]
     for number in views:
-        tab.evaluate(f"{NOTEBOOK}.content.scrollToItem({number}, 'end')")
-        cell = tab.locator(f".jp-Cell[data-windowed-list-index='{number}']")
+        cell = scroll_to(tab, number)
         picture, handle = cell.locator(".widget-html img"), cell.locator(".noUi-handle")
         before = picture.evaluate(PIXELS)
         now, last = (float(handle.get_attribute(f"aria-value{x}")) for x in ("now", "max"))
