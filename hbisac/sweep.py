@@ -18,6 +18,7 @@ from hbisac.model import checks
 from hbisac.model.hardware import Hardware
 from hbisac.model.scenario import Scenario
 from hbisac.optimize import optimize, pick_solver
+from hbisac.optional import needing
 from hbisac.progress import shown
 from hbisac.result import Result
 from hbisac.solvers.problem import Problem, Rates
@@ -226,6 +227,10 @@ def sweep(
     Raises:
         InputError: Some point does not hold together. No point has then been solved.
     """
+    with needing("joblib pandas", "A sweep"):  # before any work, which would be lost
+        import joblib  # noqa: F401
+        import pandas  # noqa: F401
+
     options["seed"] = _seed("seed", seed)
     solver = _solver(method, options)
     if workers is not None:

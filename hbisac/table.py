@@ -7,6 +7,7 @@ import numpy as np
 
 from hbisac.model.hardware import Hardware
 from hbisac.model.scenario import Scenario
+from hbisac.optional import needing
 from hbisac.result import Result
 from hbisac.solvers.violations import violations
 from hbisac.version import __version__
@@ -68,7 +69,8 @@ def table(
     points: list[Point], outcomes: list[Attempt | None], versions: Mapping[int, str | None] = {}
 ) -> "pandas.DataFrame":
     """The columns that :func:`hbisac.sweep` describes. ``versions`` are those of cached rows."""
-    import pandas
+    with needing("pandas", "A table of designs"):
+        import pandas
 
     rows = [_row(x, outcomes[i], versions.get(i, __version__)) for i, x in enumerate(points)]
     if any(isinstance(row["min_rate"], tuple) for row in rows):  # pandas cannot sort a mixture

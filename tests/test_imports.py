@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -89,3 +90,17 @@ def test_the_version_is_the_same_everywhere():
     project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))["project"]
     cited = yaml.safe_load((PACKAGE.parent / "CITATION.cff").read_text("utf-8"))
     assert hb.__version__ == project["version"] == cited["version"]
+
+
+@pytest.mark.parametrize(
+    ("module", "package", "call"),
+    [
+        ("pandas", "joblib pandas", lambda: hb.sweep(hb.presets.sensing(), hb.Hardware())),
+        ("sklearn.mixture", "scikit-learn", lambda: hb.GaussianMixture.fit([0.1, 0.2, 0.4] * 9)),
+        ("matplotlib", "matplotlib", lambda: runpy.run_path(PACKAGE / "plots" / "__init__.py")),
+    ],
+)
+def test_a_missing_library_is_named_with_the_mend(monkeypatch, module, package, call):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {package}"):
+        call()

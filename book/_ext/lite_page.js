@@ -62,7 +62,7 @@ async function offerNewEdition(app, context) {
   const address = location.href;
   async function onclick() {
     await context.save();
-    await context.rename(named(number));
+    await app.serviceManager.contents.rename(path, named(number));
     location.replace(address);
   }
   bar(

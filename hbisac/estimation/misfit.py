@@ -22,6 +22,7 @@ CHANCE = 1e-10
 SEARCHED = 8
 # A smaller share of an echo is not worth a warning. Phase errors of 5° leave a little less.
 SLIGHT = 0.01
+_RECORDED = "If it was recorded, pass scenario.replace(reciprocal=True). "
 
 #: Gives the directions that fit each echo best under a scenario: (candidates, n) or (..., 2).
 Peaks = Callable[[Scenario, Recording], Array]
@@ -150,4 +151,4 @@ def warn_of_misfit(
             )
             warnings.warn(words, ModelWarning, stacklevel=3)
         elif alone:
-            warn_of_array(fit.off_the_array, stacklevel=3)
+            warn_of_array(fit.off_the_array, 3, "" if scenario.reciprocal else _RECORDED)

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from hbisac.errors import InputError
 from hbisac.linalg import Array
 from hbisac.model import checks
+from hbisac.optional import needing
 
 MIN_DEVIATION = 0.007
 MOST_SEARCHED = 12
@@ -238,8 +239,9 @@ def _fit(points: Array, size: int, floor: float, state: int, guess: Fit | None =
         spread = np.cov(points.T, bias=True).reshape(1, *unit.shape)
         return Fit(points.mean(axis=0, keepdims=True), floored(spread, floor), np.ones(1))
 
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
+    with needing("scikit-learn", "Fitting a prior"):
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.mixture import GaussianMixture
 
     # scikit-learn pads every variance, wide or narrow. The padding comes off before the floor.
     padding, fits, full = floor / 4, [], len(unit) > 1

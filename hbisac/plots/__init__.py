@@ -1,5 +1,10 @@
 """Figures, tables and sliders in the book's style. Nothing else imports matplotlib."""
 
+from hbisac.optional import needing
+
+with needing("matplotlib", "Plotting"):
+    import matplotlib  # noqa: F401
+
 from hbisac.plots.curves import best_split, tradeoff
 from hbisac.plots.doppler import range_doppler
 from hbisac.plots.figures import legend, pattern, shade_prior

@@ -13,12 +13,12 @@ from hbisac.model.hardware import Hardware
 from hbisac.model.scenario import Scenario
 from hbisac.optional import needing
 from hbisac.solvers.digital import RANK_TOLERANCE, digital_stage
+from hbisac.solvers.problem import Problem
 
 with needing("cvxpy clarabel", "The paper's method"):
     import cvxpy as cp
 
     from hbisac.solvers.convex import solved
-from hbisac.solvers.problem import Problem
 
 
 def digital_stage_convex(
