@@ -55,7 +55,9 @@ has-latex:
 test: $(VENV)/installed-test
 	HBISAC_DRAWS=4 $(PYTEST)
 
-QUICK_TESTS := tests/model
+QUICK_TESTS := tests/model tests/metrics tests/test_imports.py tests/test_released.py \
+	$(patsubst %,tests/solvers/test_%.py,codebook digital duality elements landscape lbfgs two_chains wmmse) \
+	tests/solvers/test_violations.py book/system.md book/pcrb.md book/elements.md -k "not released_chapter"
 quick: $(VENV)/installed-test
 	$(PYTEST) --quiet $(QUICK_TESTS)
 

@@ -133,7 +133,7 @@ def _as_released(method: Any) -> Iterator[Any]:
                 if isinstance(code, types.CodeType) and code.co_name == method.__name__:
                     twin = types.FunctionType(code, {"__name__": module}, None, method.__defaults__)
                     names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-                    defaults = method.__kwdefaults__
+                    defaults = method.__kwdefaults__ or {}
                     twin.__kwdefaults__ = {x: defaults[x] for x in names if x in defaults}
                     yield twin
 
