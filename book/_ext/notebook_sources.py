@@ -11,9 +11,12 @@ from typing import Any
 import jupytext
 import yaml
 from nbformat import NotebookNode
+from pybtex.backends.plaintext import Backend
 from pybtex.database import Entry, parse_file
 from pybtex.richtext import Text
 from pybtex.style.formatting.plain import Style
+
+_TEXT = Backend()  # asking for it by name searches every installed package, each time
 
 _NUMBERED = re.compile(
     r"^\$\$ \((?P<equation>\S+)\)$"
@@ -118,7 +121,7 @@ class Book:
         """The two halves of a citation, such as "Shi et al." and "2011"."""
         entry = self.entries[key]
         names = [
-            Text.from_latex(" ".join(person.prelast_names + person.last_names)).render_as("text")
+            Text.from_latex(" ".join(person.prelast_names + person.last_names)).render(_TEXT)
             for person in entry.persons["author"]
         ]
         authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
@@ -127,4 +130,4 @@ class Book:
     def references(self, keys: set[str]) -> list[str]:
         """The entries as the site's bibliography words and orders them."""
         entries = Style().format_entries([self.entries[key] for key in sorted(keys)])
-        return [entry.text.render_as("text") for entry in entries]
+        return [entry.text.render(_TEXT) for entry in entries]

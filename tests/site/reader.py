@@ -10,7 +10,7 @@ from urllib.request import url2pathname
 
 import lite
 
-PHONE = {"width": 390, "height": 800}
+PHONE, LAPTOP = {"width": 390, "height": 800}, {"width": 1366, "height": 768}
 MAX_BYTES = 3_000_000
 KINDS = ("equations", "requests", "links", "sliders", "descriptions", "size", "width", "legibility")
 CHECKS = Path(__file__).with_name("checks.js").read_text(encoding="utf-8").rstrip(";\n")
@@ -20,6 +20,14 @@ PICTURES = """() => [...document.querySelectorAll('.hb-slider')].map(slider =>
     [...slider.querySelectorAll('img')]
         .filter(image => image.checkVisibility() && image.naturalWidth)
         .map(image => [...image.src].reduce((h, c) => (31 * h + c.charCodeAt(0)) | 0, 0)))"""
+# The longest line of each block of code that scrolls sideways, once all are unfolded.
+SCROLLING = """() => {
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    all(".toggle-hidden").forEach((box) => box.classList.remove("toggle-hidden"));
+    all("article details").forEach((box) => (box.open = true));
+    const longest = (pre) => pre.textContent.split("\\n").sort((a, b) => b.length - a.length)[0];
+    return all("article pre").filter((pre) => pre.scrollWidth > pre.clientWidth).map(longest);
+}"""
 
 
 @dataclass
@@ -98,13 +106,19 @@ def read(browser, site):
                 if not url.startswith(("data:", "blob:"))
                 and (local(url) is None or is_dead(url.partition("#")[0], site, {}))
             ]
+            counts = seen["counts"] | {"sliders": tab.locator(".hb-slider").count()}
             own = {path, *map(local, seen["images"])}
             size = sum(file.stat().st_size for file in own if file.exists())
             faults["size"] = [f"{size / 1e6:.1f} MB"] if size >= MAX_BYTES else []
 
+            if path.parent.name == "book":  # typesetting is slow, so one visit serves both screens
+                tab.set_viewport_size(LAPTOP)
+                faults["code"] = tab.evaluate(SCROLLING)
+                tab.goto("about:blank")
+                tab.set_viewport_size(PHONE)
+
             for kind, found in faults.items():
                 report.faults[kind] += [(page, fault) for fault in found]
-            counts = seen["counts"] | {"sliders": tab.locator(".hb-slider").count()}
             for kind, count in counts.items():
                 report.counts[kind][page] = count
     for page, urls in links.items():

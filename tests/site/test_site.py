@@ -24,6 +24,19 @@ def test_no_page_has_a_fault(report, kind):
     assert not faults, "\n".join(faults)
 
 
+def test_no_code_scrolls_sideways_on_a_laptop(report):
+    assert not report.faults["code"]
+
+
+def test_a_planted_long_line_is_found(browser, tmp_path):
+    (page := tmp_path / "book" / "page.html").parent.mkdir()
+    style = "<style>pre { overflow: auto }</style>"
+    page.write_text(
+        f"{style}<article><pre>{'x' * 80}</pre><details><pre>{'y' * 300}</pre></details>"
+    )
+    assert read(browser, tmp_path).faults["code"] == [("book/page.html", "y" * 300)]
+
+
 @pytest.mark.parametrize("kind", ["equations", "figures", "sliders"])
 def test_at_least_ten_pages_have(report, kind):
     assert len(+report.counts[kind]) >= 10
