@@ -52,11 +52,12 @@ has-latex:
 		|| { echo "XeLaTeX and latexmk are needed. The README names the packages."; exit 1; }
 
 # `make book` tests the paper's claims on 20 channel draws, so nbval repeats only the first few.
+# In the order of the files, the long visit of the site does not come last, with one core idle.
 test: $(VENV)/installed-test
-	HBISAC_DRAWS=4 $(PYTEST)
+	HBISAC_DRAWS=4 $(PYTEST) --no-loadscope-reorder
 
 QUICK_TESTS := tests/model tests/metrics tests/test_imports.py tests/test_released.py \
-	$(patsubst %,tests/solvers/test_%.py,codebook digital duality elements landscape lbfgs two_chains wmmse) \
+	$(patsubst %,tests/solvers/test_%.py,codebook digital duality elements lbfgs reduced two_chains wmmse) \
 	tests/solvers/test_violations.py book/system.md book/pcrb.md book/elements.md -k "not released_chapter"
 quick: $(VENV)/installed-test
 	$(PYTEST) --quiet $(QUICK_TESTS)

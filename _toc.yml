@@ -57,6 +57,7 @@ parts:
       - file: book/sweeps
       - file: book/benchmark
       - file: book/api
+      - file: book/code
       - file: book/internals
   - caption: Reference
     chapters:

@@ -1,7 +1,7 @@
 """What the package remembers between calls, which no timing may profit from."""
 
-from hbisac.metrics.moments import sides
-from hbisac.solvers import highest_rate
+from hbisac.echo.sides import sides
+from hbisac.solvers.search import highest_rate
 
 
 def clear_caches() -> None:

@@ -17,7 +17,7 @@ class Case(NamedTuple):
     chains: tuple[int, int]
     rate: float
     pymanopt: Settings
-    paper: dict[str, Any]  #: constants of ``hbisac.solvers.alternating``
+    paper: dict[str, Any]  #: constants of the two ``alternating`` modules
     draws: int = 11
     limit: float = 2.0  #: the CPU seconds that each method has on a draw
 

@@ -15,10 +15,11 @@ import numpy as np
 import hbisac as hb
 from benchmarks import manifold
 from benchmarks.cases import Case
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
+from hbisac.paper import alternating as paper
+from hbisac.problem import Problem
 from hbisac.solvers import alternating, gradient
-from hbisac.solvers.gradient import multistart, waves
-from hbisac.solvers.problem import Problem
+from hbisac.solvers.gradient import multipliers, restarts
 
 #: The accuracies that are timed: a PCRB's excess over the best known, relatively.
 LEVELS = (1e-2, 1e-3, 1e-4)
@@ -78,8 +79,8 @@ class Referee:
 
     def look_at_phases(self, v_rf: Array, w_rf: Array, at: float | None = None) -> None:
         """Judge analog matrices, once the gradient solver's last step has made them a design."""
-        runner = multistart.Runner(0, 0, v_rf, w_rf, False)
-        self.look(lambda: gradient._design(self.problem, runner), at)
+        iterate = multipliers.Iterate(0, 0, v_rf, w_rf, False)
+        self.look(lambda: gradient._design(self.problem, iterate), at)
 
 
 Method = Callable[[Case, hb.Scenario, np.random.Generator, Referee], None]
@@ -104,21 +105,21 @@ def _calls(
 def run_gradient(
     case: Case, scenario: hb.Scenario, rng: np.random.Generator, referee: Referee
 ) -> None:
-    """Default calls, looked at through the leader of each leg."""
-    runner, race, made = multistart.Runner, waves.race, {}
+    """Default calls, looked at through the leader of each outer iteration."""
+    iterate, ascend, made = multipliers.Iterate, restarts.ascend, {}
 
-    def dated(*fields: Any) -> multistart.Runner:
-        made[id(new := runner(*fields))] = referee.clock()
+    def dated(*fields: Any) -> multipliers.Iterate:
+        made[id(new := iterate(*fields))] = referee.clock()
         return new
 
-    def watched(*args: Any, **keywords: Any) -> multistart.Race:
-        with patch.object(multistart, "Runner", dated):
-            outcome = race(*args, **keywords)
-        for leader in outcome.leaders:
+    def watched(*args: Any) -> tuple[list[multipliers.Iterate], ...]:
+        with patch.object(multipliers, "Iterate", dated):
+            ends, leaders = ascend(*args)
+        for leader in leaders:
             referee.look_at_phases(leader.v_rf, leader.w_rf, made[id(leader)])
-        return outcome
+        return ends, leaders
 
-    with patch.object(waves, "race", watched):
+    with patch.object(restarts, "ascend", watched):
         _calls(case, scenario, rng, referee)
 
 
@@ -136,14 +137,15 @@ def run_paper(
     case: Case, scenario: hb.Scenario, rng: np.random.Generator, referee: Referee
 ) -> None:
     """Calls of the paper's method, looked at through every feasible point that it visits."""
-    block = alternating.digital_block
+    block = paper.digital_block
 
-    def watched(problem: Problem, *args: Any) -> alternating.Point | None:
+    def watched(problem: Problem, *args: Any) -> paper.Point | None:
         point = block(problem, *args)
         referee.look(lambda: point and problem.design(*point[:3]))
         return point
 
-    with patch.dict(vars(alternating), case.paper, digital_block=watched):
+    settings = case.paper | {"digital_block": watched}
+    with patch.dict(vars(alternating), settings), patch.dict(vars(paper), settings):
         _calls(case, scenario, rng, referee, method="alternating")
 
 

@@ -16,8 +16,8 @@ from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
 import hbisac as hb
-from hbisac.linalg import Array, herm
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array, herm
+from hbisac.problem import Problem
 
 
 class Settings(NamedTuple):

@@ -3,12 +3,14 @@
 Angles are radians from broadside, powers watts, rates bit/s/Hz and the PCRB rad².
 """
 
-from hbisac import _moved, baselines, presets, samples  # noqa: F401
+from hbisac import _compat, baselines, presets, samples  # noqa: F401
+from hbisac._util.claims import claim
+from hbisac._util.units import from_db, from_dbm, to_db, to_dbm
+from hbisac._util.version import __version__ as __version__
 from hbisac.certificate import lower_bound
-from hbisac.claims import claim
+from hbisac.echo.draw import Echoes, draw_echoes
 from hbisac.errors import InfeasibleRateError, InputError, ModelWarning, ScaleWarning, SolverError
 from hbisac.estimation.bounds import ziv_zakai
-from hbisac.estimation.echoes import Echoes, draw_echoes
 from hbisac.estimation.estimators import Estimates, estimate, posterior
 from hbisac.estimation.locate import Locations, locate
 from hbisac.estimation.music import music
@@ -35,13 +37,11 @@ from hbisac.model.targets import Target
 from hbisac.model.users import User
 from hbisac.model.waveform import Waveform
 from hbisac.optimize import max_rate, optimize
+from hbisac.problem.violations import violations
 from hbisac.result import Result, load_result
-from hbisac.solvers.violations import violations
-from hbisac.sweep import sweep
-from hbisac.tracking import Tracks, track
-from hbisac.trade_off import trade_off
-from hbisac.units import from_db, from_dbm, to_db, to_dbm
-from hbisac.version import __version__ as __version__
+from hbisac.studies.sweep import sweep
+from hbisac.studies.tracking import Tracks, track
+from hbisac.studies.trade_off import trade_off
 
 __all__ = [
     "ULA",

@@ -2,15 +2,16 @@
 
 import math
 
+from hbisac._util.progress import shown
+from hbisac._util.threads import one_thread
 from hbisac.model.hardware import Hardware
 from hbisac.model.scenario import Scenario
 from hbisac.optimize import unreachable
-from hbisac.progress import shown
-from hbisac.solvers.problem import Problem, Rates
+from hbisac.problem import Problem, Rates
+from hbisac.problem.support import JOINT
 from hbisac.solvers.relaxation.dual import served
 from hbisac.solvers.relaxation.floor import least_pcrb
 from hbisac.solvers.relaxation.infeasibility import Proof, disprove
-from hbisac.threads import one_thread
 
 
 def lower_bound(
@@ -63,8 +64,9 @@ def lower_bound(
             not promise that they can be met.
     """
     problem = Problem(scenario, hardware, min_rate)
+    problem.require("lower_bound", JOINT)
     with shown("lower_bound", progress), one_thread():
-        proof = disprove(problem, thorough=bool(problem.beyond_link))
+        proof = disprove(problem, thorough=not problem.single_link)
         if not proof and (bound := least_pcrb(problem)) < math.inf:
             return bound
         ruled_out = Proof(tuple(served(problem).tolist()), "the relaxation has no solution")

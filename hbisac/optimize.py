@@ -6,30 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from hbisac import blindness
+from hbisac._util.progress import shown
+from hbisac._util.threads import one_thread
 from hbisac.errors import InfeasibleRateError, InputError
+from hbisac.metrics import blindness
 from hbisac.metrics.rate import rates
 from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.hardware import Hardware, check_hardware
 from hbisac.model.objective import BUILT_IN, Objective
 from hbisac.model.scenario import Scenario
-from hbisac.progress import shown
+from hbisac.paper.digital import analog_rate
+from hbisac.problem import Problem, Rates, Solution
+from hbisac.problem.support import EXACT, JOINT
 from hbisac.result import Result
-from hbisac.solvers import (
-    alternating,
-    custom,
-    ecrb,
-    feasible,
-    gradient,
-    mse,
-    pcrb,
-    phase_bits,
-)
-from hbisac.solvers.digital import analog_rate
-from hbisac.solvers.problem import Problem, Rates, Solution
+from hbisac.solvers import alternating, custom, feasible, general, gradient, phase_bits
 from hbisac.solvers.relaxation.infeasibility import Proof, capacities, disprove
-from hbisac.threads import one_thread
 
 Solver = Callable[[Problem, np.random.Generator], Solution | None]
 
@@ -50,33 +42,21 @@ def pick_solver(problem: Problem, method: str, objective: str | Objective) -> So
             f"objective={reprlib.repr(objective)} is not known. Choose from "
             f"{', '.join(map(repr, BUILT_IN))}, or pass hb.Objective(name, function)."
         )
-    match method, objective:
-        case "gradient", "pcrb" if problem.beyond_paper:
-            pcrb.check(problem)
-            return pcrb.solve
-        case "gradient", "pcrb":
-            return phase_bits.solve if problem.grid_bits else gradient.solve
-        case "gradient", "ecrb":
-            ecrb.check(problem)
-            return ecrb.solve
-        case "gradient", "mse":
-            mse.check(problem)
-            return mse.solve
-        case "gradient", Objective() as own:
-            custom.check(problem, own)
-            return partial(custom.solve, own)
-        case "alternating", "pcrb" if problem.start or problem.effort != "normal":
+    if method == "alternating":
+        if objective != "pcrb":
             raise InputError(
-                "effort and start cannot be served by method='alternating', which has one setting "
-                "and its own starts. Leave them or method out."
+                f"objective={objective!r} cannot be served by method={method!r}, which minimises "
+                "the PCRB. Leave method out."
             )
-        case "alternating", "pcrb":
-            alternating.check(problem)
-            return alternating.solve
-    raise InputError(
-        f"objective={objective!r} cannot be served by method={method!r}, which minimises the PCRB. "
-        "Leave method out."
-    )
+        alternating.check(problem)
+        return alternating.solve
+    if isinstance(objective, Objective):
+        custom.check(problem, objective)
+        return partial(custom.solve, objective)
+    if objective == "pcrb" and problem.within(EXACT):
+        return phase_bits.solve if problem.grid_bits else gradient.solve
+    general.check(problem, objective)
+    return partial(general.solve, objective)
 
 
 def optimize(
@@ -151,19 +131,17 @@ def max_rate(scenario: Scenario, hardware: Hardware, *, progress: bool = True) -
     if not scenario.users:
         raise InputError("max_rate needs a user, but the scenario's channel is None. Give it one.")
     problem = Problem(scenario, hardware)
+    problem.require("max_rate", JOINT)
     with shown("max_rate", progress), one_thread():
-        if problem.beyond_link:
+        if not problem.single_link:
             return float(rates(scenario, feasible.nearest(problem)).min())
         return analog_rate(problem, phase_bits.fastest_precoder(problem))
 
 
 def unreachable(problem: Problem, proof: Proof | None = None) -> InfeasibleRateError:
-    """The error for rates that were not met: who is short, and a proof if one can be found.
-
-    :meta private:
-    """
+    """The error for rates that were not met: who is short, and a proof if one can be found."""
     most = float(capacities(problem).min())
-    if not problem.beyond_link:
+    if problem.single_link:
         best = max_rate(problem.scenario, problem.hardware)
         return InfeasibleRateError(problem.min_rate, best, most, (), *(proof or ()))
     proof = proof or disprove(problem, thorough=True)

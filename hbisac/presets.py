@@ -5,12 +5,12 @@ user has 6 antennas and is 400 m away. The paper states neither the number of sy
 channel draws: 25 symbols is our choice, and each ``seed`` gives another draw.
 """
 
+from hbisac._util.units import from_db
 from hbisac.model import channels
 from hbisac.model.arrays import ULA
 from hbisac.model.checks import Seed
 from hbisac.model.priors import GaussianMixture
 from hbisac.model.scenario import Scenario
-from hbisac.units import from_db
 
 #: The user's direction, in radians from broadside.
 USER_ANGLE = 0.36

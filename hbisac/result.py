@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.files import designs
-from hbisac.linalg import Array
 from hbisac.metrics.ecrb import ecrb
 from hbisac.metrics.pcrb import pcrbs
 from hbisac.metrics.rate import rates

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 import hbisac as hb
-from hbisac.solvers.convex import solved
+from hbisac.paper.convex import solved
 from tests.support import dagger, dense_grid, plain_response, steering
 
 

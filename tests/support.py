@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hbisac as hb
+from hbisac.solvers.search.efforts import EFFORTS
 
 with np.load(Path(__file__).parent / "data" / "arrays.npz") as file:
     ARRAYS = dict(file)
@@ -73,6 +74,15 @@ def semidefinite(rng, size):
     """A random positive semidefinite matrix whose top eigenvalue is 1."""
     x = gaussian(rng, size, size)
     return x @ dagger(x) / np.linalg.norm(x, 2) ** 2
+
+
+def shorten(monkeypatch, iterations=None, **plan):
+    """Change the joint solver's plan at every effort."""
+    for name, effort in EFFORTS.items():
+        schedule = effort.joint.schedule
+        schedule = schedule._replace(iterations=iterations or schedule.iterations)
+        joint = effort.joint._replace(schedule=schedule, **plan)
+        monkeypatch.setitem(EFFORTS, name, effort._replace(joint=joint))
 
 
 def small_scenario(seed=0, tx=4, rx=4, user=2, carriers=1):

@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 import hbisac as hb
 from hbisac import baselines
 from hbisac.baselines import factoring
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.elements import partial_combiner
+from hbisac.model.wiring import partial_combiner
+from hbisac.paper.digital import digital_stage
 from tests.scenes import ring
 from tests.support import (
     DIGITAL_OPTIMA,

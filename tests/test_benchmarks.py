@@ -11,8 +11,10 @@ import hbisac as hb
 from benchmarks import __main__ as program
 from benchmarks import cases, contest, efforts, manifold, plot, report, scaling
 from benchmarks.contest import OURS, PAPER, PYMANOPT, Race, Record
-from hbisac.metrics.moments import sides
-from hbisac.solvers import alternating, highest_rate
+from hbisac.echo.sides import sides
+from hbisac.paper import alternating as paper
+from hbisac.solvers import alternating
+from hbisac.solvers.search import highest_rate
 from tests.support import assert_feasible, close, plain_echo_fim, plain_rate
 
 every_case = pytest.mark.parametrize("case", cases.CASES, ids=lambda case: case.name)
@@ -52,7 +54,7 @@ def test_the_rivals_objective_and_gradient(case, orthonormal, rng):
 
 @every_case
 def test_the_tuned_constants_exist(case):
-    assert case.paper.keys() <= vars(alternating).keys()
+    assert case.paper.keys() <= (vars(alternating) | vars(paper)).keys()
 
 
 def test_a_cold_scenario_has_nothing_cached():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.blindness import diagnose
+from hbisac.metrics.blindness import diagnose
 from tests.support import NARROWBAND, OFDM, SENSING
 
 NULL = SENSING.replace(tx=hb.ULA(16), rx=hb.ULA(8), prior=hb.GaussianMixture([0.3], [1e-3], [1]))

@@ -17,7 +17,7 @@ import hbisac as hb
 from tests.released_sweeps import FOLDER, HYBRID, LINK, sweeps
 from tests.support import assert_feasible, close
 
-SWEEP = sys.modules["hbisac.sweep"]
+SWEEP = sys.modules["hbisac.studies.sweep"]
 SETTINGS = {"angle": "0.1", "power": 1.0}
 
 sweep = partial(hb.sweep, LINK, hb.Hardware(), progress=False)
@@ -58,7 +58,7 @@ def test_a_released_cache_grows_and_answers_no_other_request(tmp_path, solved, m
     assert list(run([1, 2, 50, 60]).version) == versions
     for change in {"seed": 1}, {"cache_tag": "afresh"}, {"method": hb.baselines.matching_pursuit}:
         assert run(1, **change).version[0] == hb.__version__
-    for module in "hbisac.cache", "hbisac.table":  # as in a later release
+    for module in "hbisac.studies.cache", "hbisac.studies.table":  # as in a later release
         monkeypatch.setattr(sys.modules[module], "__version__", "9.0.0")
     assert list(run([1, 2, 50, 60, 70]).version) == [*versions, "9.0.0"]
     assert solved == [2, 60, 1, 1, 1, 70]

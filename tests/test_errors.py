@@ -9,7 +9,7 @@ import pytest
 
 import hbisac as hb
 from hbisac.model import checks
-from hbisac.solvers.digital import digital_stage
+from hbisac.paper.digital import digital_stage
 from tests.support import ARRAYS, NARROWBAND, OFDM, SENSING
 
 H, V, W = ARRAYS["narrowband"], ARRAYS["v_rf"], ARRAYS["w_partial"]

@@ -16,19 +16,23 @@ import hbisac as hb
 
 PACKAGE = Path(__file__).parents[1] / "hbisac"
 
-# A part may import from its own row and the rows above. Any other module is in the first row.
+# A part may import from its own row and the rows above.
 ROWS = [
-    {"errors", "units", "waterfilling"},
+    {"_util", "errors"},
     {"model"},
+    {"echo"},
     {"metrics"},
+    {"problem"},
+    {"paper"},
     {"solvers"},
     {"estimation"},
     {"files"},
     {"plots"},
-    {"blindness", "result"},
+    {"result"},
     {"optimize"},
-    {"_moved", "baselines", "cache", "certificate", "presets", "samples", "sweep", "table"},
-    {"tracking", "trade_off"},
+    {"baselines", "certificate", "presets", "samples"},
+    {"studies"},
+    {"_compat"},
     {"__init__"},
 ]
 
@@ -40,7 +44,7 @@ MODULES = {
 
 def row(module):
     part = [*module.split("."), "__init__"][1]
-    return next((index for index, parts in enumerate(ROWS) if part in parts), 0)
+    return next(index for index, parts in enumerate(ROWS) if part in parts)
 
 
 def imports(module):
@@ -78,6 +82,17 @@ def test_no_modules_import_each_other():
 def test_only_plots_imports_matplotlib():
     users = {m for m in MODULES if any(name.startswith("matplotlib") for name in imports(m))}
     assert {module.split(".")[1] for module in users} == {"plots"}
+
+
+def test_bounds_and_estimators_leave_the_arrays_and_the_noise_to_the_echo():
+    """MUSIC is passive. It has no echo, but only the receive array."""
+    for module, path in MODULES.items():
+        if module.startswith(("hbisac.metrics", "hbisac.estimation", "hbisac.plots")):
+            tree = ast.parse(path.read_text(encoding="utf-8"))
+            quoted = {id(x.value) for x in ast.walk(tree) if isinstance(x, ast.FormattedValue)}
+            read = {getattr(x, "attr", "") for x in ast.walk(tree) if id(x) not in quoted}
+            found = read & {"sender", "steering", "response", "sensing_noise"}
+            assert found == ({"response"} if module.endswith("music") else set()), module
 
 
 def test_the_channels_import_as_the_reference_names_them():

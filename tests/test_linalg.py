@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hbisac import linalg
+from hbisac._util import linalg
 from tests.support import dagger, gaussian
 
 

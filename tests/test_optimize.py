@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hbisac as hb
+from hbisac.solvers import alternating
 from tests.support import (
     BEST_KNOWN,
     DIGITAL_OPTIMA,
@@ -24,6 +25,13 @@ RECEIVERS = ["partial", "dft"]
 SMALL = small_scenario()
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """What holds for every result holds for a short run of the paper's method too."""
+    for name, value in {"STARTS": 16, "RACE": (2, 1), "MOST_ITERATIONS": 3}.items():
+        monkeypatch.setattr(alternating, name, value)
 
 
 def solve(scenario, hardware, min_rate, method, seed=0):
@@ -75,6 +83,7 @@ def test_two_chains_sense_as_well_as_a_digital_transmitter(method, chains):
 @pytest.mark.parametrize(("carriers", "rate"), [(1, 0), (1, 5), (3, 5)])
 @pytest.mark.parametrize("tx_chains", [2, None])
 @pytest.mark.parametrize(("rx_chains", "receiver"), [*((2, r) for r in RECEIVERS), (None, "dft")])
+@pytest.mark.usefixtures("brief")
 def test_every_receiver_and_digital_side(method, carriers, rate, tx_chains, rx_chains, receiver):
     scenario = small_scenario(carriers=carriers)
     result = solve(scenario, hb.Hardware(tx_chains, rx_chains, receiver), rate, method)
@@ -108,12 +117,14 @@ CORNERS = {
 
 
 @pytest.mark.parametrize("scenario", CORNERS.values(), ids=CORNERS)
+@pytest.mark.usefixtures("brief")
 def test_corners_give_feasible_designs(method, scenario):
     hardware = hb.Hardware(min(2, scenario.tx.antennas), 1)
     solve(scenario, hardware, 0.9 * hb.max_rate(scenario, hardware), method)
 
 
 @pytest.mark.parametrize(("chains", "carriers"), [(1, 1), (2, 1), (2, 3), (None, 3)])
+@pytest.mark.usefixtures("brief")
 def test_the_highest_rate_can_be_asked_for(method, chains, carriers):
     scenario, hardware = small_scenario(carriers=carriers), hb.Hardware(chains, 2)
     solve(scenario, hardware, hb.max_rate(scenario, hardware), method)
@@ -136,6 +147,7 @@ def test_a_rate_that_only_the_phase_shifters_forbid_is_not_called_provable(metho
     assert caught.value.max_rate == close(equal_gain, 1e-7)
 
 
+@pytest.mark.usefixtures("brief")
 def test_the_same_seed_gives_the_same_result(method):
     seeds = (7, 7, np.random.default_rng(7))
     first, *others = (solve(SMALL, hb.Hardware(2, 2), 5, method, seed) for seed in seeds)

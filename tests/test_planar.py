@@ -6,15 +6,14 @@ import scipy.linalg
 from scipy.stats import multivariate_normal
 
 import hbisac as hb
+from hbisac.echo.disturbance import echo_scale
 from hbisac.metrics.confusion import Confusion
-from hbisac.metrics.pcrb import echo_information, echo_scale, receive_matrix, transmit_matrix
-from hbisac.solvers import joint
-from hbisac.solvers.ecrb import ExpectedCRB
-from hbisac.solvers.pcrb import PosteriorCRB
-from hbisac.solvers.problem import Problem
+from hbisac.metrics.ecrb import ExpectedCRB
+from hbisac.metrics.pcrb import PosteriorCRB, echo_information, receive_matrix, transmit_matrix
+from hbisac.problem import Problem
 from tests.scenes import CAR, CHANNELS, DRONE, LEFT, PLANAR, ring
 from tests.solvers.test_joint import assert_gradient
-from tests.support import SCENARIOS, assert_feasible, close, gaussian, searches, signatures
+from tests.support import SCENARIOS, assert_feasible, close, gaussian, searches, shorten, signatures
 from tests.support import plain_response as response
 
 TILTED = hb.GaussianMixture(
@@ -198,7 +197,7 @@ def test_the_reference_scenes_are_within_half_a_percent_of_the_best_known(name):
     ],
 )
 def test_every_hardware_serves_a_planar_array(hardware, prior, monkeypatch):
-    monkeypatch.setattr(joint, "STARTS", 4)
+    shorten(monkeypatch, starts=4)
     scenario = SMALL.replace(prior=prior, channel=1e-6 * gaussian(np.random.default_rng(0), 2, 6))
     assert_feasible(hb.optimize(scenario, hardware, 1.5, objective="pcrb"))
 

@@ -14,14 +14,14 @@ from jupyter_client.manager import start_new_kernel
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hbisac as hb
-from hbisac import progress, screens
+from hbisac._util import progress, screens
 from tests.estimation.designs import WAVE
 from tests.scenes import DRONE
 
 SETUP = """
 import sys, time
 import hbisac as hb
-from hbisac import progress
+from hbisac._util import progress
 progress.DELAY = progress.INTERVAL = hb.estimation.simulate.PATIENCE = 0
 scenario, hardware = hb.presets.narrowband(), hb.Hardware(3, 6)
 def endless(*request, seed=0):
@@ -66,7 +66,7 @@ def allowed(monkeypatch):
 
 @pytest.fixture
 def at_once(monkeypatch):
-    for name in ("progress.DELAY", "progress.INTERVAL", "estimation.simulate.PATIENCE"):
+    for name in ("_util.progress.DELAY", "_util.progress.INTERVAL", "estimation.simulate.PATIENCE"):
         monkeypatch.setattr(f"hbisac.{name}", 0)
 
 
@@ -251,7 +251,7 @@ def test_a_notebook_gets_one_output_that_is_updated_and_emptied():
 def test_the_line_moves_while_tables_are_set_up(opened, monkeypatch):
     scenario = SMALL.replace(tx=hb.UPA(2, 2), rx=hb.UPA(2, 3), targets=[DRONE], users=[])
     design = hb.Design(np.eye(4), np.eye(4) / 2, np.eye(6))
-    monkeypatch.setattr("hbisac.estimation.signature.ENTRIES", 600)  # as for a large array
+    monkeypatch.setattr("hbisac.echo.signature.ENTRIES", 600)  # as for a large array
     hb.simulate(scenario, design, 2)
     hb.optimize(scenario, hb.Hardware(), objective="ecrb", effort="quick")
     simulated, optimized = (screen.counts.count(0) for screen in opened)

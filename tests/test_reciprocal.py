@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac import cache
 from hbisac.metrics.confusion import confusion
+from hbisac.studies import cache
 from tests.support import close, gaussian, phases, searches, small_scenario, steering
 
 

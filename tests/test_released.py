@@ -69,16 +69,16 @@ from hbisac.solvers import general as inner
 from hbisac.linalg import abs2
 inner.search(hb.channels.checks.RATIO).design
 """
-    page = "```{eval-rst}\n.. names::\n\n   hbisac.table: Point\n```"
+    page = "```{eval-rst}\n.. names::\n\n   hbisac.studies.table: Point\n```"
     assert {line.partition("(")[0] for line in promises.in_code(code)} == {
         "hbisac.solvers.general:search",
         "hbisac.linalg:abs2",
         "hbisac.channels.checks:RATIO",
     }
     assert list(promises.on_page(page)) == [
-        "hbisac.table:Point(labels, request)",
-        "hbisac.table:Point.labels",
-        "hbisac.table:Point.request",
+        "hbisac.studies.table:Point(labels, request)",
+        "hbisac.studies.table:Point.labels",
+        "hbisac.studies.table:Point.request",
     ]
 
 

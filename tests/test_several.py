@@ -14,17 +14,18 @@ from numpy.testing import assert_allclose
 import hbisac as hb
 from hbisac import plots
 from hbisac.model.value import Value
-from hbisac.solvers import alternating
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.ofdm import digital_stage_convex
-from hbisac.solvers.problem import Problem
+from hbisac.paper import alternating
+from hbisac.paper.digital import digital_stage
+from hbisac.paper.ofdm import digital_stage_convex
+from hbisac.problem import Problem
+from hbisac.solvers.alternating import feasible_starts
 from tests.estimation.designs import WAVE
 from tests.scenes import CAR, LEFT, any_result, ring, small_scene
 from tests.support import assert_feasible
 
 BOOK = Path(__file__).parents[1] / "book"
 API = "".join((BOOK / f"{page}.md").read_text(encoding="utf-8") for page in api_pages.PAGES)
-UNLISTED = ["hbisac.metrics.location", "hbisac.estimation.estimators", "hbisac.estimation.scan"]
+UNLISTED = ["hbisac.metrics.location", "hbisac.estimation.scan"]
 HARDWARE = hb.Hardware(2, 2)
 SCENARIOS = {"users": small_scene(antennas=(1, 2), targets=1), "targets": small_scene(antennas=[2])}
 # The solvers' own tests hold these to several users and targets.
@@ -77,6 +78,7 @@ def call(function, scenario, design, hardware=HARDWARE):
         "symbols": "orthogonal" if function.__name__ == "check_symbols" else symbols,
         "theta": theta,
         "angles": theta,
+        "points": theta.reshape(2, -1),
         "mass": np.array([0.5, 0.5]),
         "angle": theta[0],
         "gains": 1,
@@ -101,6 +103,8 @@ def numbers(answer):
         answer = outlines + curves + [np.asarray(image.get_array()) for image in answer.images]
     elif isinstance(answer, Value):
         answer = list(answer._fields().values())
+    elif isinstance(answer, list) and all(isinstance(x, str) for x in answer):  # sentences
+        answer = len(answer)
     elif hasattr(answer, "factor"):
         answer = answer.energy(np.array([-0.6, 0.1]))
     if isinstance(answer, list | tuple):
@@ -126,7 +130,7 @@ def test_no_function_takes_one_member_for_all(name, members):
     except hb.InputError as error:
         # Only an equation of one target, which a chapter derives, may still refuse.
         assert members == "targets" and "2 targets" in str(error)
-        assert name.split(".")[1] in ("metrics", "estimation")
+        assert name.split(".")[1] in ("echo", "metrics", "estimation")
         return
 
     # Neither the members' order matters, nor a default that none of them takes.
@@ -227,7 +231,7 @@ def test_the_papers_method_and_schemes_refuse_what_goes_beyond_it(words, rng):
         "digital_block": partial(alternating.digital_block, problem, design.v_rf, design.w_rf),
         "receive_block": partial(alternating.receive_block, problem, point),
         "sensing_block": partial(alternating.sensing_block, problem, point),
-        "feasible_starts": partial(alternating.feasible_starts, problem, rng),
+        "feasible_starts": partial(feasible_starts, problem, rng),
     }
     for name, attempt in attempts.items():
         with pytest.raises(hb.InputError, match=f"^{name} cannot serve {words}"):

@@ -14,7 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import hbisac as hb
-from hbisac import cache
+from hbisac.studies import cache
 from tests.released_sweeps import HYBRID as SMALL
 from tests.released_sweeps import LINK
 from tests.scenes import CAR, any_result, sky_scene, small_scene
@@ -89,7 +89,7 @@ def test_a_dask_cluster_with_a_disk_of_its_own(table, tmp_path, monkeypatch):
     ):
         monkeypatch.chdir(tmp_path / "client")
         same(sweep(*GRID, draws=2, seed=3, cache="kept"), table)
-        assert all(client.run(lambda: "hbisac.sweep" in sys.modules).values())
+        assert all(client.run(lambda: "hbisac.studies.sweep" in sys.modules).values())
     assert len(list(tmp_path.glob("client/kept/*.npz"))) == len(table)
     assert not list(tmp_path.glob("workers/*"))
     same(sweep(*GRID, draws=2, seed=3, cache="kept"), table)
@@ -168,7 +168,7 @@ def test_the_bar_counts_the_points_and_can_be_silenced(capsys):
         ({"seed": np.random.default_rng(0)}, "whole number"),
         ({"workers": 0}, "workers=0"),
         ({"method": "newton"}, "not known"),
-        ({"method": "alternating", "hardware": hb.Hardware(3, 6, "full")}, "0: receiver='full'"),
+        ({"method": "alternating", "hardware": hb.Hardware(3, 6, "full")}, "0: .*receiver='full'"),
         ({"sead": 1}, "sead"),
         ({"cache": __file__}, "not a folder"),
         ({"cache": Path(__file__).parent, "cache_tag": "v1", "tag": object()}, "cannot tell"),

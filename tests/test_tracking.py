@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hbisac as hb
-from hbisac import tracking
+from hbisac.studies import tracking
 from tests.scenes import ring, small_scene
 
 PAPER, HYBRID = hb.presets.narrowband(), hb.Hardware(3, 6)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hbisac.waterfilling import level_for_rate, waterfill
+from hbisac._util.waterfilling import level_for_rate, waterfill
 from tests.support import close
 
 positives = st.floats(1e-3, 1e3)

@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from hbisac._util.linalg import phase
+from hbisac._util.threads import one_thread
 from hbisac.baselines.completion import best_combiners, best_of
 from hbisac.errors import InputError
 from hbisac.metrics.pcrb import pcrb
@@ -12,11 +14,11 @@ from hbisac.model.hardware import Hardware, check_hardware
 from hbisac.model.priors import GaussianMixture
 from hbisac.model.scenario import Scenario
 from hbisac.optimize import optimize
+from hbisac.paper.digital import analog_rate
+from hbisac.problem import Problem
+from hbisac.problem.support import CONTINUOUS, EXACT
 from hbisac.result import Result
-from hbisac.solvers import starts
-from hbisac.solvers.digital import analog_rate
-from hbisac.solvers.problem import Problem
-from hbisac.threads import one_thread
+from hbisac.solvers.search import starts
 
 _for_pcrb = partial(optimize, objective="pcrb")
 
@@ -26,7 +28,7 @@ def _check(scenario: Scenario, hardware: Hardware, scheme: str) -> None:
     check_hardware(scenario, hardware)
     # The scheme may replace the chains, so their number is not held to the solvers' limits here.
     wiring = hardware.replace(tx_chains=hardware.tx_chains and 1, rx_chains=None)
-    Problem(scenario, wiring).check_paper(scheme)
+    Problem(scenario, wiring).require(scheme, EXACT)
 
 
 def fully_digital(
@@ -82,7 +84,7 @@ def random_phases(
     The draws do not depend on the rate. With ``phase_bits`` they are on the grid.
     """
     problem, rng = Problem(scenario, hardware, min_rate), checks.generator(seed)
-    problem.check_paper("random_phases")
+    problem.require("random_phases", EXACT)
     (tx, rx), precoders, combiners = problem.wirings, [], []
     for _ in range(checks.count("draws", draws, 100_000)):
         precoders.append(tx.round(tx.random(1, rng)[0], hardware.phase_bits))
@@ -106,7 +108,7 @@ def direction_alignment(
     radians; the paper's is ``hb.presets.USER_ANGLE``.
     """
     problem, rng = Problem(scenario, hardware, min_rate), checks.generator(seed)
-    problem.check_paper("direction_alignment")
+    problem.require("direction_alignment", CONTINUOUS)
     prior, chains = scenario.prior, hardware.tx_chains
     if chains is None or chains > len(prior.means) + 1:
         raise InputError(
@@ -114,15 +116,9 @@ def direction_alignment(
             f"the user and one for each of the prior's {len(prior.means)} components. "
             f"Use 1 to {len(prior.means) + 1} chains."
         )
-    if hardware.phase_bits is not None:
-        raise InputError(
-            f"phase_bits={hardware.phase_bits}: direction alignment needs exact steering vectors. "
-            "Leave phase_bits out."
-        )
     heaviest = prior.means[np.argsort(-prior.weights, kind="stable")]
-    v_rf = scenario.sender.response(
-        [checks.angle("user_angle", user_angle), *heaviest[: chains - 1]]
-    ).T
+    angles = [checks.angle("user_angle", user_angle), *heaviest[: chains - 1]]
+    v_rf = phase(scenario.sender.response(angles)).T
 
     combiners = [starts.random_combiners(problem, 1, rng)[0]]
     if hardware.rx_chains and (problem.rate == 0 or analog_rate(problem, v_rf) >= problem.min_rate):

@@ -1,23 +1,25 @@
 """What every scheme gets once it has chosen its precoder: a combiner and a digital stage."""
 
+from functools import partial
+
 import numpy as np
 
+from hbisac._util.linalg import Array, orthonormal_basis
+from hbisac._util.threads import one_thread
 from hbisac.errors import InfeasibleRateError
-from hbisac.linalg import Array, orthonormal_basis
 from hbisac.metrics.pcrb import pcrb
 from hbisac.metrics.rate import capacity
-from hbisac.model.design import Design
+from hbisac.paper.digital import RANK_TOLERANCE, analog_rate, complete
+from hbisac.problem import Problem
 from hbisac.result import Result
-from hbisac.solvers import starts
-from hbisac.solvers.digital import RANK_TOLERANCE, analog_rate, complete
-from hbisac.solvers.gradient import DEAREST
-from hbisac.solvers.gradient.multistart import race
-from hbisac.solvers.problem import Problem
-from hbisac.threads import one_thread
+from hbisac.solvers.gradient.multipliers import ascend
+from hbisac.solvers.search import starts
+from hbisac.solvers.search.multistart import Schedule
+from hbisac.solvers.search.record import Record
 
 
 def best_combiners(problem: Problem, v_rf: Array, rng: np.random.Generator) -> list[Array]:
-    """The best combiners for a fixed precoder, by the gradient solver's race."""
+    """The best combiners for a fixed precoder, by the gradient solver's ascent."""
     basis = orthonormal_basis(v_rf, RANK_TOLERANCE)[0]
     basis = basis[:, basis.any(axis=0)]
     # Within the range of the precoder the transmitter is digital.
@@ -26,9 +28,10 @@ def best_combiners(problem: Problem, v_rf: Array, rng: np.random.Generator) -> l
     w_rf = starts.random_combiners(problem, count, rng)
     beams = basis @ basis.conj().T @ starts.probing_beams(problem, count // 2, rng)
     w_rf[: count // 2] = starts.respond(problem, beams, w_rf[: count // 2])
-    price = min(starts.digital_price(inner, w_rf[0]), DEAREST)
-    runners = race(inner, np.tile(basis, (count, 1, 1)), w_rf, 0.6, price).runners
-    return [runner.w_rf for runner in runners[:4]]
+    schedule = Schedule(steps=10, iterations=150, tolerance=1e-5, keep=0.6)
+    price = starts.digital_price(inner, w_rf[0])
+    ends = ascend(inner, np.tile(basis, (count, 1, 1)), w_rf, price, schedule)[0]
+    return [end.w_rf for end in ends[:4]]
 
 
 def best_of(
@@ -36,19 +39,14 @@ def best_of(
 ) -> Result:
     """The best of these analog stages, each with its best digital stage."""
     scenario, hardware = problem.scenario, problem.hardware
-    best: Design | None = None
-    history: list[float] = []
     with one_thread():
+        record = Record(partial(pcrb, scenario))
         for v_rf, w_rf in zip(precoders, combiners, strict=True):
-            design = complete(problem, v_rf, w_rf)
-            if design and (bound := pcrb(scenario, design)) < min(history, default=np.inf):
-                best = design
-                history.append(bound)
-            elif history:
-                history.append(history[-1])
-        if best is None:
+            record.offer(complete(problem, v_rf, w_rf))
+        if record.best is None:
             most = max(analog_rate(problem, v_rf) for v_rf in precoders)
             raise InfeasibleRateError(
                 problem.min_rate, most, capacity(scenario, hardware.tx_chains)
             )
-    return Result(best, scenario, hardware, problem.min_rate, method, np.array(history), reason)
+    history = np.array(record.history)
+    return Result(record.best, scenario, hardware, problem.min_rate, method, history, reason)

@@ -8,21 +8,22 @@ from contextlib import suppress
 
 import numpy as np
 
+from hbisac._util.linalg import Array, abs2, herm, orthonormal_basis, phase, side_by_side, thin
+from hbisac._util.threads import one_thread
 from hbisac.baselines.benchmarks import digital_transmitter
 from hbisac.baselines.completion import best_combiners, best_of
-from hbisac.errors import InfeasibleRateError, InputError
-from hbisac.linalg import Array, abs2, herm, orthonormal_basis, side_by_side, thin
+from hbisac.errors import InfeasibleRateError
 from hbisac.metrics.rate import capacity
 from hbisac.model import checks
-from hbisac.model.arrays import SAME, Geometry
+from hbisac.model.arrays import Geometry
 from hbisac.model.hardware import Hardware
+from hbisac.model.phases import random_phases
 from hbisac.model.scenario import Scenario
+from hbisac.paper.digital import analog_rate, capacity_beams, complete
+from hbisac.problem import Problem
+from hbisac.problem.support import CONTINUOUS
 from hbisac.result import Result
-from hbisac.solvers.digital import analog_rate, capacity_beams, complete
-from hbisac.solvers.factor import refit
-from hbisac.solvers.phases import random_phases
-from hbisac.solvers.problem import Problem
-from hbisac.threads import one_thread
+from hbisac.solvers.search.factor import refit
 
 #: Between neighbours in a dictionary over the sky, the most that two antennas' phases turn apart.
 PHASE_STEP = np.pi / 8
@@ -55,7 +56,7 @@ def matching_pursuit(
     """
 
     def factor(target: Array, chains: int, _: np.random.Generator) -> Array:
-        return pursue(target, dictionary(scenario.sender), chains)
+        return pursue(target, phase(dictionary(scenario.sender)), chains)
 
     return _factored(Problem(scenario, hardware, min_rate), factor, "matching_pursuit", seed)
 
@@ -84,10 +85,10 @@ def dictionary(array: Geometry) -> Array:
     Any other array's lie evenly on circles of equal elevation, of which the horizon is one. An
     array that is flat in x needs only the half of each that is in front.
     """
-    if line := array.line:
-        sines = np.linspace(-1, 1, min(16 * line.antennas, 4096), endpoint=False)
-        return line.response(np.arcsin(sines * min(1, 0.5 / line.spacing))).T
-    half = np.pi / 2 if np.abs(array.places[:, 0]).max() < SAME else np.pi
+    if array.line:
+        sines = np.linspace(-1, 1, min(16 * array.antennas, 4096), endpoint=False)
+        return array.response(np.arcsin(sines * min(1, 0.5 / abs(array.line)))).T
+    half = np.pi / 2 if array.flat else np.pi
     step = max(PHASE_STEP / array.bandwidths[1], np.sqrt(4 * half * array.antennas / MOST_ENTRIES))
     circles = np.linspace(-np.pi / 2, np.pi / 2, 2 * int(np.ceil(np.pi / 2 / step)) + 1)
     counts = np.ceil(2 * half * np.cos(circles) / step).astype(int)
@@ -128,13 +129,8 @@ def alternate(target: Array, chains: int, rng: np.random.Generator) -> Array:
 
 def _factored(problem: Problem, factor: Factor, method: str, seed: checks.Seed) -> Result:
     """The best design whose precoder is ``factor`` of a digital transmitter's beams."""
-    problem.check_paper(method)
+    problem.require(method, CONTINUOUS)
     scenario, hardware, rate = problem.scenario, problem.hardware, problem.min_rate
-    if hardware.phase_bits is not None:
-        raise InputError(
-            f"phase_bits={hardware.phase_bits}: {method} needs continuous phases. "
-            "Leave phase_bits out, or use hb.optimize."
-        )
     if (chains := hardware.tx_chains) is None:
         return digital_transmitter(scenario, hardware, rate, seed=seed).replace(method=method)
     if rate > 0 and not problem.channel.any():

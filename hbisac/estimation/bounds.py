@@ -3,16 +3,16 @@
 import numpy as np
 from scipy.special import exprel
 
-from hbisac.estimation.directions import check_azimuth_only
-from hbisac.estimation.echoes import check_symbols
-from hbisac.estimation.signature import ENTRIES, Signature, signature
-from hbisac.linalg import Array, abs2
-from hbisac.metrics.panels import NARROWEST, ORDER, WEIGHTS, Panels, roughness
+from hbisac._util.linalg import Array, abs2
+from hbisac._util.threads import one_thread
+from hbisac.echo.draw import check_symbols
+from hbisac.echo.panels import NARROWEST, ORDER, WEIGHTS, Panels, roughness
+from hbisac.echo.signature import ENTRIES, Signature, signature
+from hbisac.estimation.recording import check_azimuth_only
 from hbisac.metrics.pcrb import pcrb
 from hbisac.model.design import Design
 from hbisac.model.priors import REACH
 from hbisac.model.scenario import Scenario
-from hbisac.threads import one_thread
 
 # The share of an integral over the angle that any one panel may get wrong.
 TOLERANCE = 1e-3

@@ -1,24 +1,21 @@
 """Estimates of the direction from the outputs of the receive chains, simulated or measured."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from hbisac.estimation.echoes import check_angles
+from hbisac._util.linalg import Array
+from hbisac._util.threads import one_thread
+from hbisac.echo.signature import ENTRIES, Signature, log_likelihood
 from hbisac.estimation.misfit import warn_of_misfit
-from hbisac.estimation.posterior import Grid
-from hbisac.estimation.recording import Recording, recording
-from hbisac.estimation.signature import Signature, amplitude, bilinear, log_likelihood, principal
-from hbisac.estimation.sky import Likelihood, Nodes, Sky
-from hbisac.linalg import Array, abs2, herm, orthonormal_basis, side_by_side
-from hbisac.metrics.panels import moments, summit
+from hbisac.estimation.posterior import matched, posteriors
+from hbisac.estimation.recording import recording
+from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
-from hbisac.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,64 +40,11 @@ class Estimates(Value):
     ml: Array
 
 
-def _filter(scenario: Scenario, echoes: Recording) -> Iterator[tuple[Signature, Array]]:
-    """Each block of symbols' signature, with the matched filter's outputs (n, G, r) for it."""
-    design, basis, white, blocks = echoes
-    for block, group in zip(blocks, np.split(white, len(blocks)), strict=True):
-        factor, rows = principal(side_by_side(design.beams @ block))
-        yield Signature(scenario, basis, amplitude(scenario) * factor), group @ herm(rows)
-
-
-def _sky_posteriors(scenario: Scenario, echoes: Recording) -> Iterator[tuple[Likelihood, Nodes]]:
-    """:meth:`Sky.posteriors` of the echoes. One table serves all, whatever their symbols."""
-    design, basis, white, blocks = echoes
-    if len(blocks) == 1:
-        signature, filtered = next(_filter(scenario, echoes))
-        return Sky(signature).posteriors(filtered)
-    span = orthonormal_basis(principal(side_by_side(design.beams))[0])[0]
-    sent = side_by_side(herm(span) @ design.beams @ blocks)
-    left, singular, rows = np.linalg.svd(sent, full_matrices=False)
-    scale = float(singular.max()) or 1.0
-    sky = Sky(Signature(scenario, basis, amplitude(scenario) * scale * span))
-    return sky.posteriors(white @ herm(rows), left * singular[:, None] / scale)
-
-
-def _batches(grid: Grid, filtered: Array) -> Iterator[Array]:
-    for first in range(0, len(filtered), grid.batch):
-        yield grid.logs(filtered[first : first + grid.batch])
-
-
-def _logs(signature: Signature, filtered: Array, theta: Array) -> Array:
-    """The log-likelihood, (n, Q)."""
-    u, t = signature.parts(theta)
-    return log_likelihood(bilinear(u, filtered, t), abs2(u).sum(1) * abs2(t).sum(1))
-
-
-def _estimates(scenario: Scenario, echoes: Recording) -> Iterator[Array]:
-    """The four fields of :class:`Estimates`, for a batch of echoes at a time."""
-    if scenario.angles == 2:
-        for fit, nodes in _sky_posteriors(scenario, echoes):
-            top = fit.most_probable(nodes)
-            yield np.stack(
-                [*nodes.moments(scenario.all_round), top.centre, fit.most_likely(top).centre]
-            )
-        return
-    for signature, filtered in _filter(scenario, echoes):
-        grid, flat = Grid(signature), Grid(signature, use_prior=False)
-        bayes = [
-            np.vstack([moments(grid.panels, logs)[:2], summit(grid.panels, logs)])
-            for logs in _batches(grid, filtered)
-        ]
-        ml = [summit(flat.panels, logs) for logs in _batches(flat, filtered)]
-        yield np.vstack([np.hstack(bayes), np.hstack(ml)])
-
-
-def peaks(scenario: Scenario, echoes: Recording) -> Array:
-    """The ``map`` and the ``ml`` of :func:`estimate`.
-
-    :meta private:
-    """
-    return np.hstack(list(_estimates(scenario, echoes)))[2:]
+def _log_likelihood(signature: Signature, filtered: Array, theta: Array) -> Array:
+    """(n, Q), a few directions at a time."""
+    pieces = np.array_split(theta, 1 + len(theta) * len(signature.basis) // ENTRIES)
+    tables = map(signature.table, pieces)
+    return np.hstack([log_likelihood(x.match(filtered), x.energy()) for x in tables])
 
 
 def estimate(
@@ -130,28 +74,9 @@ def estimate(
     check_one(scenario, "estimate", target=True)
     with one_thread():
         echoes = recording(scenario, design, received, symbols)
-        found = np.hstack(list(_estimates(scenario, echoes)))
-        warn_of_misfit(scenario, echoes, found[2:], peaks)
+        found = np.hstack([[*x.moments(), *x.peaks()] for x in posteriors(scenario, echoes)])
+        warn_of_misfit(scenario, echoes, found[2:])
     return Estimates(*found)
-
-
-def integrals(scenario: Scenario, echoes: Recording) -> tuple[Array, Array]:
-    """Each echo's posterior mean and log evidence, far sooner than :func:`estimate` gives them.
-
-    :meta private:
-    """
-    if scenario.angles == 2:
-        batches = _sky_posteriors(scenario, echoes)
-        found = [(x.moments(scenario.all_round)[0], x.evidence) for _, x in batches]
-    else:
-        grids = ((Grid(signature), filtered) for signature, filtered in _filter(scenario, echoes))
-        found = [
-            tuple(moments(grid.panels, logs)[::2])
-            for grid, x in grids
-            for logs in _batches(grid, x)
-        ]
-    means, evidence = map(np.concatenate, zip(*found, strict=True))
-    return means, evidence
 
 
 def posterior(
@@ -164,17 +89,15 @@ def posterior(
     density is per rad². It integrates to one over all directions, whichever are asked for.
     """
     check_one(scenario, "posterior", target=True)
-    points = scenario.points("angles", check_angles(angles))
+    points = scenario.points("angles", checks.angles("angles", angles))
     theta = scenario.prior.written(points.reshape(-1, scenario.angles))
     # An azimuth that goes all round has the prior's mass from every turn.
     turns = np.outer(2 * np.pi * np.arange(-2, 3), [1, 0]) if scenario.all_round else [0]
     with one_thread():
         echoes = recording(scenario, design, received, symbols)
-        means, evidence = integrals(scenario, echoes)
-        warn_of_misfit(scenario, echoes, means[None], peaks)
-        logs = [
-            np.hstack([_logs(signature, filtered, x) for x in signature.blocks(theta)])
-            for signature, filtered in _filter(scenario, echoes)
-        ]
+        found = [(x.moments()[0], x.evidence()) for x in posteriors(scenario, echoes)]
+        means, evidence = map(np.concatenate, zip(*found, strict=True))
+        warn_of_misfit(scenario, echoes, means[None])
+        logs = [_log_likelihood(*each, theta) for each in matched(scenario, echoes)]
     prior = logsumexp([scenario.prior.logpdf(theta + turn) for turn in turns], axis=0)
     return np.exp(np.vstack(logs) + prior - evidence[:, None]).reshape(-1, *points.shape[:-1])

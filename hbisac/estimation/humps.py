@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
 from hbisac.model.fitting import Fit
 
 #: The most components. The solvers' grids grow with their number.

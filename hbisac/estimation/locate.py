@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, abs2
+from hbisac._util.progress import shown
+from hbisac._util.threads import one_thread
 from hbisac.errors import InputError, ModelWarning
-from hbisac.estimation.estimators import integrals, peaks
 from hbisac.estimation.misfit import SEARCHED, warn_of_misfit
+from hbisac.estimation.posterior import posteriors
 from hbisac.estimation.recording import Recording, recording
 from hbisac.estimation.refine import Fit, Summit
 from hbisac.estimation.scan import Scan, directions
-from hbisac.linalg import Array, abs2
 from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
 from hbisac.model.waveform import Waveform, check_waveform, ramps
-from hbisac.progress import shown
-from hbisac.threads import one_thread
 
 # A sub-carrier or a symbol with less than this share of the strongest one's power is silent.
 SILENT = 1e-9
@@ -100,7 +100,9 @@ def _still(echoes: Recording, turns: Array) -> Recording:
 def _directions(scenario: Scenario, echoes: Recording, summits: list[Summit]) -> Array:
     """The posterior means (n, D), once each echo has lost the ramps of its summit."""
     still = _still(echoes, np.array([x.point[-2:] for x in summits]))
-    return scenario.points("angle", integrals(scenario, still)[0])
+    return scenario.points(
+        "angle", np.concatenate([x.moments()[0] for x in posteriors(scenario, still)])
+    )
 
 
 def _batch(scan: Scan, echoes: Recording, false_alarm: float) -> tuple[Array, ...]:
@@ -181,7 +183,7 @@ def locate(
         )
         angle, strong = scenario.prior.written(angles), np.argsort(-snr)[:SEARCHED]
         still = _still(echoes.pick(strong), np.nan_to_num(turns[strong]))
-        warn_of_misfit(scenario, still, angle[None, strong], peaks, alone=False)
+        warn_of_misfit(scenario, still, angle[None, strong], alone=False)
     _warn_of_strides(strides, waveform)
     ranges, speeds = (turns * units).T
     return Locations(angle, ranges, speeds, detected, snr, *(deviations * units).T)

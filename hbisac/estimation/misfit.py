@@ -1,19 +1,18 @@
 """Whether the model explains an echo: one still target, these arrays, and this convention."""
 
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy.special import betainccinv, gammainccinv
 
+from hbisac._util.linalg import Array, abs2, herm, side_by_side
+from hbisac.echo.signature import factors, principal
 from hbisac.errors import InputError, ModelWarning
-from hbisac.estimation.directions import responses
+from hbisac.estimation.posterior import posteriors
 from hbisac.estimation.recording import Recording
 from hbisac.estimation.scan import cells_for, periodogram, unit
-from hbisac.estimation.signature import principal
-from hbisac.linalg import Array, abs2, herm, side_by_side
 from hbisac.model.scenario import Scenario
 
 # The chance that noise passes for an unexplained echo, in each test.
@@ -23,9 +22,6 @@ SEARCHED = 8
 # A smaller share of an echo is not worth a warning. Phase errors of 5° leave a little less.
 SLIGHT = 0.01
 _RECORDED = "If it was recorded, pass scenario.replace(reciprocal=True). "
-
-#: Gives the directions that fit each echo best under a scenario: (candidates, n) or (..., 2).
-Peaks = Callable[[Scenario, Recording], Array]
 
 
 def off_the_array(white: Array, u: Array, chains: int) -> Array:
@@ -72,9 +68,9 @@ class Fit:
     def __init__(self, scenario: Scenario, echoes: Recording, found: Array) -> None:
         self.echoes, (design, basis, white, blocks) = echoes, echoes
         fits = []
-        for a, b in (responses(scenario, theta) for theta in found):
-            sent = (a.conj() @ design.beams).swapaxes(0, 1)[:, :, None] @ blocks
-            u, m = unit(b @ basis.conj()), unit(sent.reshape(len(white), -1))
+        for points in scenario.points("found", found):
+            (u,), (m,) = factors(scenario, basis, design.beams, points)
+            u, m = unit(u), unit((m[:, :, None] @ blocks).reshape(len(white), -1))
             fits.append((u, m, (u.conj()[:, None] @ white @ m.conj()[..., None])[:, 0, 0]))
         best = np.argmax([abs(match) for *_, match in fits], axis=0), np.arange(len(white))
         self.u, self.m, self.match = (np.array(x)[best] for x in zip(*fits, strict=True))
@@ -119,22 +115,24 @@ class Fit:
         return self.explained - other.explained > np.maximum(least, -1.5 * np.log(CHANCE))
 
 
-def warn_of_misfit(
-    scenario: Scenario, echoes: Recording, guess: Array, peaks: Peaks, alone: bool = True
-) -> None:
+def _best_fit(scenario: Scenario, echoes: Recording) -> Fit:
+    return Fit(scenario, echoes, np.hstack([x.peaks() for x in posteriors(scenario, echoes)]))
+
+
+def warn_of_misfit(scenario: Scenario, echoes: Recording, guess: Array, alone: bool = True) -> None:
     """Give one warning, of the likeliest cause, if the model does not fit some of the echoes.
 
     Echoes that fit at their directions ``guess`` pass. The worst of the others are judged at their
-    ``peaks``. Unless the target should be ``alone`` in the echo, only the convention is judged.
+    peaks. Unless the target should be ``alone`` in the echo, only the convention is judged.
     """
     fit = Fit(scenario, echoes, guess)
     doubt = fit.room | (alone and fit.unexplained + fit.off_the_array > 0)
     if not len(which := np.flatnonzero(doubt)[np.argsort(-fit.rest[doubt])[:SEARCHED]]):
         return
     with suppress(InputError):  # a posterior that cannot be followed proves nothing
-        fit = Fit(scenario, worst := echoes.pick(which), peaks(scenario, worst))
+        fit = _best_fit(scenario, worst := echoes.pick(which))
         other = scenario.replace(reciprocal=not scenario.reciprocal, users=[])
-        if fit.room.any() and Fit(other, worst, peaks(other, worst)).beats(fit).any():
+        if fit.room.any() and _best_fit(other, worst).beats(fit).any():
             words = (
                 f"The echo fits clearly better with reciprocal={other.reciprocal}, so the angle "
                 f"may be far off. Pass scenario.replace(reciprocal={other.reciprocal}). A recorded "

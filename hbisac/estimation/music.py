@@ -8,16 +8,15 @@ estimates that direction, and the rest of the space is the noise subspace.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, abs2
+from hbisac._util.threads import one_thread
+from hbisac.echo.signature import ENTRIES
 from hbisac.errors import InputError
-from hbisac.estimation.directions import check_azimuth_only
 from hbisac.estimation.misfit import off_the_array, warn_of_array
-from hbisac.estimation.recording import whitened
-from hbisac.estimation.signature import ENTRIES
-from hbisac.linalg import Array, abs2
-from hbisac.model.arrays import SAME, Geometry
+from hbisac.estimation.recording import check_azimuth_only, whitened
+from hbisac.model.arrays import Geometry
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario
-from hbisac.threads import one_thread
 
 # The most that u's direction turns between neighbours of the grid, as the sine of an angle.
 TURN = 0.05
@@ -34,7 +33,7 @@ def _directions(array: Geometry, basis: Array, sines: Array) -> Array:
     r""":math:`u/\|u\|` at each :math:`\sin\theta`, (Q, G). It is zero in a null of all chains."""
     u = array.response(np.arcsin(sines)) @ basis.conj()
     length = np.linalg.norm(u, axis=1, keepdims=True)
-    return u / np.where(length > 1e-9, length, np.inf)
+    return u / np.where(length > 1e-10 * np.sqrt(array.gain), length, np.inf)
 
 
 def _pieces(count: int, width: int) -> list[slice]:
@@ -142,6 +141,5 @@ def music(scenario: Scenario, design: Design, received: ArrayLike) -> Array:
             found.append(_search(scenario.rx, basis, sines, signal))
             u = _directions(scenario.rx, basis, found[-1])
             misfits.append(off_the_array(white[some], u, basis.shape[1]))
-    deep = np.abs(scenario.rx.places[:, 0]).max() >= SAME
-    warn_of_array(np.hstack(misfits), stacklevel=2, more=_FRONT if deep else "")
+    warn_of_array(np.hstack(misfits), stacklevel=2, more="" if scenario.rx.flat else _FRONT)
     return np.arcsin(np.hstack(found))

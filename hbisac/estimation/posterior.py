@@ -1,61 +1,63 @@
-"""The posterior over one angle, for a batch of echoes that have passed the matched filter."""
+"""The posterior over a target's direction: one interface, for one angle and for two.
+
+``line`` integrates over one angle on panels, and ``sky`` over two on tiles.
+"""
+
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
-from hbisac.estimation.signature import ENTRIES, Signature, bilinear, log_likelihood
-from hbisac.linalg import Array, abs2
-from hbisac.metrics.panels import NARROWEST, ORDER, Panels, cover, roughness
+from hbisac._util.linalg import Array, herm, orthonormal_basis, side_by_side
+from hbisac.echo.disturbance import amplitude
+from hbisac.echo.signature import Signature, principal
+from hbisac.estimation.humps import Cells
+from hbisac.estimation.line import Grid
+from hbisac.estimation.recording import Recording
+from hbisac.estimation.sky import Sky
+from hbisac.model.scenario import Scenario
 
 
-def _panels(signature: Signature, use_prior: bool) -> Panels:
-    """Panels on which the log-posterior of any echo is a polynomial, to well within a nat."""
-    scenario, prior = signature.scenario, signature.scenario.prior
-    tolerance = float(np.clip(1e-3 / (1 + signature.peak), 1e-12, 1e-6))
-    # A wave that turns by x over half a panel leaves a coefficient near (e x / 2 n)^n at order n.
-    turn = 2 * ORDER / np.e * tolerance ** (1 / ORDER)
-    flanks = prior.means + np.outer([-10, 10], prior.deviations) if use_prior else np.zeros(1)
-    low, high = min(flanks.min(), -np.pi / 2), max(flanks.max(), np.pi / 2)
-    bandwidth = scenario.tx.bandwidth + scenario.rx.bandwidth + 8
-    edges = np.linspace(low, high, int((high - low) * bandwidth / (2 * turn)) + 2)
+class Posterior(Protocol):
+    """The posteriors of n echoes. A direction is a number, or has a last axis of two angles."""
 
-    def is_rough(nodes: Array) -> Array:
-        # The likelihood changes fastest in a null of the beams, where rounding also hurts most.
-        energy = np.hstack([*map(signature.energy, signature.blocks(nodes.ravel()))])
-        energy = energy.reshape(nodes.shape)
-        rounding = 1e-15 * bandwidth * np.sqrt(signature.peak / (1 + energy.min(axis=0)))
-        rough = roughness(np.log1p(energy)) > tolerance + rounding
-        if use_prior:
-            depth = np.abs(logs := prior.logpdf(nodes))
-            rounding = 1e-14 * np.ptp(logs, axis=0) / (np.ptp(nodes, axis=0) + NARROWEST)
-            rough |= roughness(logs) > 1e-5 * (1 + depth.min(axis=0)) + rounding
-        return rough
+    def moments(self) -> Array:
+        """The mean and the variance of each angle, (2, n)."""
 
-    return cover(np.union1d(edges, flanks), is_rough)
+    def evidence(self) -> Array:
+        """The log of the likelihood's mean over the prior, (n,)."""
+
+    def peaks(self) -> Array:
+        """The most probable direction and the most likely one, (2, n)."""
+
+    def cells(self) -> Cells:
+        """The posterior of a lone echo, as the nodes on which it is integrated."""
 
 
-class Grid:
-    """A signature and the prior, tabulated on panels that resolve them both.
+def tabulated(signature: Signature) -> Grid | Sky:
+    """Tables whose ``posteriors`` serve any echoes of this signature, a ``batch`` at a time."""
+    return Grid(signature) if signature.scenario.angles == 1 else Sky(signature)
 
-    Without ``use_prior``, all angles in front of the array are equally likely.
-    """
 
-    def __init__(self, signature: Signature, use_prior: bool = True) -> None:
-        self.panels = _panels(signature, use_prior)
-        nodes = self.panels.nodes
-        rows = zip(*map(signature.parts, signature.blocks(nodes.ravel())), strict=True)
-        self._u, self._t = (np.concatenate(part) for part in rows)
-        self._heard = abs2(self._u).sum(axis=-1)
-        self._energy = self._heard * abs2(self._t).sum(axis=-1)
-        self._log_prior = signature.scenario.prior.logpdf(nodes) if use_prior else 0.0
-        #: How many trials to take at a time: a power of two.
-        self.batch = 2 ** int(np.log2(max(ENTRIES / nodes.size, 8)))
+def matched(scenario: Scenario, echoes: Recording) -> Iterator[tuple[Signature, Array]]:
+    """Each block of symbols' signature, with the matched filter's outputs (n, G, r) for it."""
+    design, basis, white, blocks = echoes
+    for block, group in zip(blocks, np.split(white, len(blocks)), strict=True):
+        factor, rows = principal(side_by_side(design.beams @ block))
+        yield Signature(scenario, basis, amplitude(scenario) * factor), group @ herm(rows)
 
-    def energy(self, gram: Array) -> Array:
-        r""":math:`\|u\|^2\,t^HTt`, (n, Q), when each trial's symbols have their own Gram matrix."""
-        return self._heard * np.maximum(bilinear(self._t, gram, self._t).real, 0)
 
-    def logs(self, filtered: Array, energy: Array | None = None) -> Array:
-        """The log-posterior up to a constant, (n, ORDER, P), of echoes (n, G, r)."""
-        match = bilinear(self._u, filtered, self._t)
-        logs = log_likelihood(match, self._energy if energy is None else energy)
-        return logs.reshape(len(logs), ORDER, -1) + self._log_prior
+def posteriors(scenario: Scenario, echoes: Recording) -> Iterator[Posterior]:
+    """The posteriors of recorded echoes, in order, a batch at a time."""
+    design, basis, white, blocks = echoes
+    if len(blocks) == 1 or scenario.angles == 1:
+        for signature, filtered in matched(scenario, echoes):
+            yield from tabulated(signature).posteriors(filtered)
+        return
+    # A table over two angles is dear, so one serves all the echoes, whatever their symbols.
+    span = orthonormal_basis(principal(side_by_side(design.beams))[0])[0]
+    sent = side_by_side(herm(span) @ design.beams @ blocks)
+    left, singular, rows = np.linalg.svd(sent, full_matrices=False)
+    scale = float(singular.max()) or 1.0
+    tables = tabulated(Signature(scenario, basis, amplitude(scenario) * scale * span))
+    yield from tables.posteriors(white @ herm(rows), left * singular[:, None] / scale)

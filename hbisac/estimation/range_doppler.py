@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array
+from hbisac._util.threads import one_thread
 from hbisac.errors import InputError
 from hbisac.estimation.recording import recording
 from hbisac.estimation.scan import Scan, cells_for, directions
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
 from hbisac.model.waveform import Waveform, check_waveform
-from hbisac.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

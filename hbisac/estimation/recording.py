@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, side_by_side
+from hbisac.echo.disturbance import whiten
+from hbisac.echo.signature import MOST_SNR_DB
 from hbisac.errors import InputError
-from hbisac.estimation.signature import MOST_SNR_DB
-from hbisac.linalg import Array, herm, orthonormal_basis, side_by_side
 from hbisac.model import checks
 from hbisac.model.design import Design, check_design
-from hbisac.model.scenario import Scenario
+from hbisac.model.scenario import Scenario, check_one
 
 
 class Recording(NamedTuple):
@@ -44,14 +45,13 @@ def whitened(scenario: Scenario, design: Design, received: ArrayLike) -> tuple[A
     """The combiner's orthonormal basis, and the echoes in that basis in unit noise, (n, G, K L)."""
     check_design(scenario, design)
     echoes = _stack("received", received, len(design.v_bb), design.w_rf.shape[1], "G")
-    basis, whiten = orthonormal_basis(design.w_rf)
-    white = side_by_side(herm(whiten) @ echoes) / np.sqrt(scenario.sensing_noise)
+    basis, white = whiten(scenario, design.w_rf, echoes)
     if np.abs(white).max() > 10 ** (MOST_SNR_DB / 20 + 1):
         raise InputError(
             f"received is over {MOST_SNR_DB} dB above sensing_noise={scenario.sensing_noise:g}. "
             "Pass it in √W, or give sensing_noise in the square of its unit."
         )
-    return basis, white
+    return basis, side_by_side(white)
 
 
 def recording(
@@ -68,3 +68,13 @@ def recording(
             "all echoes, or one for each."
         )
     return Recording(design, basis, white, blocks)
+
+
+def check_azimuth_only(scenario: Scenario, what: str, other: str) -> None:
+    """Refuse by name, for ``what``, several targets or two angles, and suggest the ``other``."""
+    check_one(scenario, what, target=True)
+    if scenario.angles > 1:
+        raise InputError(
+            f"{what} serves one angle, but the prior is over two angles, azimuth and elevation. "
+            f"For those, use {other}."
+        )

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hbisac._util.linalg import Array, herm
+from hbisac.echo.signature import factors
 from hbisac.estimation.scan import Peaks, Scan, cells_for, periodogram, unit
-from hbisac.linalg import Array, herm
 from hbisac.metrics.location import information_root, tangents
 from hbisac.model.waveform import ramps
 
@@ -46,10 +47,9 @@ class Fit:
 
     def _parts(self, point: Array) -> tuple[Array, Array, Array]:
         """:math:`u` and :math:`m` with their derivatives, and the echo without its ramps."""
-        scenario, angles = self.scan.scenario, point[:-2]
-        u = scenario.rx.steering(angles) @ self.scan.basis.conj()
-        m = scenario.sender.steering(angles).conj() @ self.scan.span @ self._sent
-        return u, m, self._white * ramps(-point[-2:], *self.shape).ravel()
+        scan, angles = self.scan, point[:-2]
+        u, m = factors(scan.scenario, scan.basis, scan.span, angles, len(angles))
+        return u, m @ self._sent, self._white * ramps(-point[-2:], *self.shape).ravel()
 
     def at(self, point: Array) -> Summit:
         """The echo's verdict on one point."""

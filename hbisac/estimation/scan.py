@@ -14,9 +14,8 @@ import numpy as np
 import scipy.fft
 from scipy.special import logsumexp
 
-from hbisac.estimation.directions import responses
-from hbisac.estimation.signature import ENTRIES, principal
-from hbisac.linalg import Array, abs2, herm, side_by_side, thin
+from hbisac._util.linalg import Array, abs2, herm, side_by_side, thin
+from hbisac.echo.signature import ENTRIES, factors, principal
 from hbisac.model.arrays import direction
 from hbisac.model.design import Design
 from hbisac.model.quadrature import rule
@@ -93,9 +92,9 @@ class Scan:
         self.span = np.linalg.qr(principal(side_by_side(design.beams))[0])[0]
         self._mixers = herm(self.span) @ design.beams
         step = max(1, ENTRIES // max(len(basis), len(self.span)))
-        pieces = np.split(scenario.prior.written(points), range(step, len(points), step))
-        parts = (responses(scenario, theta) for theta in pieces)
-        pairs = [(unit(b.conj() @ basis), a.conj() @ self.span) for a, b in parts]
+        pieces = np.split(points, range(step, len(points), step))
+        parts = (factors(scenario, basis, self.span, some) for some in pieces)
+        pairs = [(unit(u.conj()), m) for (u,), (m,) in parts]
         self._listen, self._lit = map(np.concatenate, zip(*pairs, strict=True))
 
     def sent(self, block: Array) -> Array:

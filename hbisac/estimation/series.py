@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
 
 
 def terms(box: Array, bandwidths: Array, tolerance: float) -> Array:

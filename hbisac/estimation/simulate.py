@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, abs2, complex_normal, side_by_side, thin
+from hbisac._util.progress import DELAY, shown
+from hbisac._util.threads import one_thread
+from hbisac.echo.disturbance import amplitude
+from hbisac.echo.draw import check_symbols
+from hbisac.echo.signature import ENTRIES, Signature, signature
 from hbisac.errors import InputError
-from hbisac.estimation.echoes import check_symbols
-from hbisac.estimation.posterior import Grid
-from hbisac.estimation.signature import ENTRIES, Signature, amplitude, signature
-from hbisac.estimation.sky import Sky
-from hbisac.linalg import Array, abs2, complex_normal, herm, side_by_side, thin
-from hbisac.metrics.panels import ORDER, moments, roughness
+from hbisac.estimation.posterior import tabulated
 from hbisac.model import checks
 from hbisac.model.design import Design
 from hbisac.model.fitting import wrapped
 from hbisac.model.scenario import Scenario, check_one
 from hbisac.model.value import Value
-from hbisac.progress import DELAY, shown
-from hbisac.threads import one_thread
 
 #: An error beyond this many radians, which is 5°, makes a trial an outlier.
 OUTLIER = float(np.radians(5))
@@ -123,23 +122,6 @@ def _gaussian_echoes(
     return _filtered(u, (t[:, None] @ root.conj())[:, 0], fade, rng), root
 
 
-def _moments(mean: Signature, grid: Grid | Sky, filtered: Array, root: Array | None) -> Array:
-    """The posteriors' means and variances, (2, n) or (2, n, 2)."""
-    if isinstance(grid, Sky):
-        batches = grid.posteriors(filtered, root)
-        return np.hstack([nodes.moments(mean.scenario.all_round) for _, nodes in batches])
-    if root is None:
-        return moments(grid.panels, grid.logs(filtered))[:2]
-    energy = grid.energy(root @ herm(root))
-    found = moments(grid.panels, grid.logs(filtered @ herm(root), energy))
-    # A few symbols can cancel each other towards some angle. That null needs panels of its own.
-    rough = roughness(np.log1p(energy).reshape(len(root), ORDER, -1)).max(axis=1)
-    for n in np.flatnonzero(rough * (1 + abs2(filtered).sum(axis=(1, 2))) > 0.1):
-        own = Grid(Signature(mean.scenario, mean.basis, mean.factor @ root[n]))
-        found[:, n] = moments(own.panels, own.logs(filtered[n : n + 1]))[:, 0]
-    return found[:2]
-
-
 def simulate(
     scenario: Scenario,
     design: Design,
@@ -180,21 +162,21 @@ def simulate(
     bar = shown("simulate", wanted, "trial", trials, logged=logged, delay=PATIENCE)
     with bar as task, one_thread():
         mean = signature(scenario, design)
-        grid = Grid(mean) if scenario.angles == 1 else Sky(mean)
+        tables = tabulated(mean)
         size, root = mean.basis.shape[1] * mean.factor.shape[1], None
         if symbols == "gaussian":
             # Each sub-carrier's beams are F times its mixer.
             mixers = np.linalg.pinv(mean.factor, 1e-14) @ design.beams
             mixers *= amplitude(scenario) * np.sqrt(scenario.symbols)
             size += len(mixers) * max(mixers.shape[1:]) * scenario.symbols
-        step = min(grid.batch, max(1, 4 * ENTRIES // size))
+        step = min(tables.batch, max(1, 4 * ENTRIES // size))
         for first in range(0, trials, step):
             some = slice(first, first + step)
             if symbols == "gaussian":
                 filtered, root = _gaussian_echoes(mean, mixers, theta[some], fade[some], rng)
             else:
                 filtered = _filtered(*mean.parts(theta[some]), fade[some], rng)
-            found[:, some] = _moments(mean, grid, filtered, root)
+            found[:, some] = np.hstack([x.moments() for x in tables.posteriors(filtered, root)])
             task.advance(len(theta[some]))
     errors = found[0] - theta
     return Simulation(

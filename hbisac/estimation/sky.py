@@ -6,20 +6,21 @@ peaks. Each component of the prior has tiles of its own, on which its logarithm 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hbisac._util.linalg import Array, herm
+from hbisac._util.progress import tick
+from hbisac.echo.signature import ENTRIES, Signature, Table
 from hbisac.errors import InputError
 from hbisac.estimation import tiles as tiling
+from hbisac.estimation.humps import Cells
 from hbisac.estimation.series import Series, polynomials, samples, terms
-from hbisac.estimation.signature import ENTRIES, Signature, bilinear
 from hbisac.estimation.tiles import NODES, ORDER, WEIGHTS, Tiles, bends, joined, rise
-from hbisac.linalg import Array, abs2, herm
 from hbisac.model.priors import REACH
-from hbisac.progress import tick
 
 # The echo's fastest phase turns by at most this many radians across a first tile.
 TURN = 16.0
@@ -137,24 +138,19 @@ class Sky:
                 f"beams need tables of {entries:,} entries, past the limit of {MOST_ENTRIES:,}. "
                 "Use fewer antennas, a smaller spacing or fewer chains."
             )
-        self._u, self._t = self._table(self._match_size, lambda u: u)
-        self._heard, self._lit = self._table(self._energy_size, lambda u: abs2(u).sum(axis=1))
-
-    def _table(self, sizes: Array, kept: Callable[[Array], Array]) -> list[Array]:
-        """What is ``kept`` of :math:`u`, and :math:`t`, at a series' samples."""
-        points = samples(self.box, sizes).reshape(-1, 2)
-        parts = [(kept(u), t) for u, t in map(self.signature.parts, self.signature.blocks(points))]
-        return [np.concatenate(part) for part in zip(*parts, strict=True)]
+        self._match = signature.table(samples(self.box, self._match_size).reshape(-1, 2))
+        self._energy = signature.table(samples(self.box, self._energy_size).reshape(-1, 2), True)
 
     def match(self, filtered: Array) -> Series:
         """The real and the imaginary part of :math:`s^Hr`, for echoes (n, G, r)."""
-        match = bilinear(self._u, filtered, self._t).reshape(-1, *self._match_size)
+        match = self._match.match(filtered).reshape(-1, *self._match_size)
         return Series.through(np.stack([match.real, match.imag], axis=1), self._tolerance)
 
     def energy(self, roots: Array | None) -> Series:
         """:math:`e`, for all trials, or for each if it has one of the ``roots``."""
-        lits = [self._lit] if roots is None else (self._lit @ root.conj() for root in roots)
-        energy = self._heard * np.array([abs2(lit).sum(axis=1) for lit in lits])
+        u, t = self._energy
+        parts = [t] if roots is None else (t @ root.conj() for root in roots)
+        energy = np.array([Table(u, part).energy() for part in parts])
         return Series.through(energy.reshape(-1, 1, *self._energy_size), self._tolerance)
 
     def log_component(self, tiles: Tiles) -> Array:
@@ -175,10 +171,8 @@ class Sky:
             best = np.maximum(best, logs - self.narrowness[i])
         return np.minimum(ceilings, self._heights), best
 
-    def posteriors(
-        self, filtered: Array, roots: Array | None = None
-    ) -> Iterator[tuple["Likelihood", Nodes]]:
-        """The likelihoods and the posteriors of echoes (n, G, r), a batch at a time.
+    def posteriors(self, filtered: Array, roots: Array | None = None) -> Iterator["SkyPosterior"]:
+        """The posteriors of echoes (n, G, r), in order, a batch at a time.
 
         With ``roots`` :math:`C`, (n, r, m), each echo has the factor :math:`FC` and is (G, m).
         """
@@ -188,7 +182,7 @@ class Sky:
             likelihood = Likelihood(self, filtered[some], None if roots is None else roots[some])
             if nodes := likelihood.nodes():
                 first += len(nodes.evidence)
-                yield likelihood, nodes
+                yield SkyPosterior(likelihood, nodes)
             elif (count := len(filtered[some])) > 1:
                 self.batch = max(1, count // 4)
             else:
@@ -351,6 +345,31 @@ class Likelihood:
         rivals = _highest(tiles.trial, ceiling, RIVALS)
         rivals = rivals[ceiling[rivals] >= best[tiles.trial[rivals]]]
         return self._summits(tiles.pick(np.union1d(rivals, np.arange(self.count))), use_prior=False)
+
+
+class SkyPosterior(NamedTuple):
+    """A :class:`~hbisac.estimation.posterior.Posterior` over two angles."""
+
+    likelihood: Likelihood
+    nodes: Nodes
+
+    def moments(self) -> Array:
+        return self.nodes.moments(self.likelihood.sky.signature.scenario.all_round)
+
+    def evidence(self) -> Array:
+        return self.nodes.evidence
+
+    def peaks(self) -> Array:
+        top = self.likelihood.most_probable(self.nodes)
+        return np.stack([top.centre, self.likelihood.most_likely(top).centre])
+
+    def cells(self) -> Cells:
+        tiles = self.nodes.tiles
+        centre, width = (
+            np.stack(np.broadcast_arrays(x[..., None], y[:, None]), axis=-1).reshape(-1, 2)
+            for x, y in (tiles.axes(), tiles.half.T[..., None] * WEIGHTS)
+        )
+        return Cells(centre, width, self.nodes.weights.ravel())
 
 
 def _recentred(tiles: Tiles, logs: Array) -> Tiles:

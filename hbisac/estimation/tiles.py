@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import Legendre, legvander
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
 
 ORDER = 16
 # Lobatto's rule has nodes on the edges, so that no strip of a tile lies outside them.

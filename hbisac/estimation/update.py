@@ -3,34 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.threads import one_thread
 from hbisac.errors import InputError
-from hbisac.estimation import tiles
-from hbisac.estimation.estimators import _filter, _sky_posteriors, peaks
-from hbisac.estimation.humps import Cells, condense
+from hbisac.estimation.humps import condense
 from hbisac.estimation.misfit import warn_of_misfit
-from hbisac.estimation.posterior import Grid
-from hbisac.estimation.recording import Recording, recording
-from hbisac.metrics.panels import samples
+from hbisac.estimation.posterior import posteriors
+from hbisac.estimation.recording import recording
 from hbisac.model.design import Design
 from hbisac.model.fitting import behind, confined, floored, mirrored
 from hbisac.model.priors import LEAST_VARIANCE, MOST_BEHIND, GaussianMixture
 from hbisac.model.scenario import Scenario, check_one
-from hbisac.threads import one_thread
-
-
-def _cells(scenario: Scenario, echo: Recording) -> Cells:
-    """The posterior of one echo, on the nodes with which :func:`estimate` integrates it."""
-    if scenario.angles == 1:
-        signature, filtered = next(_filter(scenario, echo))
-        grid = Grid(signature)
-        theta, mass, width = samples(grid.panels, grid.logs(filtered)[0])
-        return Cells(theta[:, None], width[:, None], mass)
-    _, nodes = next(_sky_posteriors(scenario, echo))
-    centre, width = (
-        np.stack(np.broadcast_arrays(x[..., None], y[:, None]), axis=-1).reshape(-1, 2)
-        for x, y in (nodes.tiles.axes(), nodes.tiles.half.T[..., None] * tiles.WEIGHTS)
-    )
-    return Cells(centre, width, nodes.weights.ravel())
 
 
 def update(
@@ -55,9 +37,9 @@ def update(
             "answer the prior for the next."
         )
     with one_thread():
-        cells = _cells(scenario, echo)
+        cells = next(posteriors(scenario, echo)).cells()
         fit = condense(cells)
-        warn_of_misfit(scenario, echo, scenario.prior.written(fit.means[:, None]), peaks)
+        warn_of_misfit(scenario, echo, scenario.prior.written(fit.means[:, None]))
         outside = np.abs(fit.means[:, 0]).max() > np.pi / 2 or behind(fit, 0) > MOST_BEHIND
         if scenario.flat and outside:
             in_front = np.c_[mirrored(cells.centre[:, 0]), cells.centre[:, 1:]]

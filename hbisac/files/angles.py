@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import cells
 from hbisac.files.logs import columns, elevations, formats, positions, readings
 from hbisac.files.logs.columns import Key
 from hbisac.files.logs.table import Request
 from hbisac.files.text import PLAIN
-from hbisac.linalg import Array
 from hbisac.model import checks
 
 TURN = {"deg": 360.0, "rad": 2 * math.pi}

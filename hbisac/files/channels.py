@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import halves, variables
 from hbisac.files.containers import opened
 from hbisac.files.tree import Block, Cells, Node, Other, listing
-from hbisac.linalg import Array
 from hbisac.model import checks
 
 KEPT = ("carrier", "rx", "tx")

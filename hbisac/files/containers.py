@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from hbisac._util.optional import needing
 from hbisac.errors import InputError
 from hbisac.files import hdf5, matlab, matrix_text, numpy_files, octave, text, touchstone
 from hbisac.files.blame import reading
 from hbisac.files.tree import EMPTY, Block, Cells, Fields, Node, Other
-from hbisac.optional import needing
 
 __all__ = ["EMPTY", "HDF5", "Block", "Cells", "Fields", "Node", "Other", "opened"]
 

@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.io
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files.atomic import replacing
 from hbisac.files.blame import reading
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.arrays import ULA, UPA, AntennaArray, Geometry
 from hbisac.model.design import Design
@@ -21,6 +21,7 @@ from hbisac.model.priors import GaussianMixture
 from hbisac.model.scenario import Scenario
 from hbisac.model.targets import Target
 from hbisac.model.users import User
+from hbisac.problem.support import PAPER, features, require
 
 FORMAT, VERSION = "hbisac design", 3
 README = (
@@ -37,6 +38,11 @@ README = (
     "The array sends with a.' if reciprocal is 1, and otherwise with a'."
 )
 
+_SAVED = PAPER | {
+    *("several users", "several targets", "two angles"),
+    *("Hardware.receiver='full'", "Hardware.transmitter='partial'"),
+    *("Hardware.phase_bits", "Hardware.antenna_power"),
+}
 _SCENARIO = ("comm_noise", "sensing_noise", "echo_gain", "symbols", "reciprocal")
 # Zero stands for None in these.
 _NUMBERS = ("tx_chains", "rx_chains", "phase_bits", "antenna_power")
@@ -131,6 +137,13 @@ def write(
     path = _path(path)
     if path.suffix.lower() not in (".mat", ".npz"):
         raise InputError(f"path={str(path)!r} has no known ending. End it in .mat or .npz.")
+    require("A saved file", _SAVED, features(scenario, hardware))
+    for side in _SIDES:
+        if not (array := getattr(scenario, side)).ideal:
+            raise InputError(
+                f"{side}={array} has a response of its own, which a file cannot hold. Save the "
+                "design's matrices instead, with numpy.savez or scipy.io.savemat."
+            )
     # Every version needs the last variable, so a file that is cut short is never taken for whole.
     variables = {
         "format": FORMAT,

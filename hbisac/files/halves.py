@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.files.tree import Block, Cells, Fields, Index, Node, Other, leaves
-from hbisac.linalg import Array
 
 # Two names are a pair if they differ only in these. The longest come first, for the shortest stem.
 MARKS = (

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import halves, octave
 from hbisac.files.matlab import NUMERIC
@@ -19,7 +20,6 @@ from hbisac.files.tree import (
     cell_array,
     refuse_past_limit,
 )
-from hbisac.linalg import Array
 
 OUTSIDE = Other("a link", "Links are not followed. Load the file that holds the data.", True)
 # Its target has a name of its own in this file, under which a search finds it.

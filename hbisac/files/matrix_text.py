@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import halves
 from hbisac.files.cells import ANGLE, MISSING, key
 from hbisac.files.text import NO_PATTERNS
 from hbisac.files.tree import Block
-from hbisac.linalg import Array
 
 Rows = dict[int, list[str]]  # by the number of the line
 

@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.files import halves
 from hbisac.files.tree import (
     EMPTY,
@@ -22,7 +23,6 @@ from hbisac.files.tree import (
     Other,
     refuse_past_limit,
 )
-from hbisac.linalg import Array
 
 
 def npz(path: Path, archive: zipfile.ZipFile) -> Fields:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files.tree import EMPTY, SPARSE, Block, Fields, Index, Node, Other, cell_array
-from hbisac.linalg import Array
 
 MOST_BYTES = 2**28
 

@@ -4,9 +4,9 @@ import io
 import re
 from pathlib import Path
 
+from hbisac._util.optional import needing
 from hbisac.errors import InputError
 from hbisac.files.tree import Block
-from hbisac.optional import needing
 
 SUFFIX = re.compile(r"\.[ghsyz]\d+p", re.IGNORECASE)
 OPENING = re.compile(r"(\[version\])|#\s*[kmg]?hz\s+[ghsyz]\s+(db|ma|ri)\b", re.IGNORECASE)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model.checks import MOST_ENTRIES
 
 MOST_BYTES = 16 * MOST_ENTRIES

@@ -7,14 +7,13 @@ near 0 if they are easily told apart. :math:`C` ranks designs much as the real e
 is neither that error nor a bound on it. Measure the error with :func:`hbisac.simulate`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from hbisac._util.linalg import Array
+from hbisac.echo.products import Pairs
+from hbisac.echo.sampling import prior_grid, sky_grid
 from hbisac.errors import InputError
-from hbisac.linalg import Array, herm, orthonormal_basis, side_by_side, thin
-from hbisac.metrics.pcrb import echo_scale
-from hbisac.metrics.sampling import prior_grid, sky_grid
+from hbisac.metrics.terms import Gradient, Point, Values
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario
 
@@ -60,39 +59,16 @@ def angle_weights(scenario: Scenario, theta: Array, mass: Array) -> Array:
     return mass / np.sqrt(np.exp(-apart / 2) @ mass + 1e-300)
 
 
-class Factored(NamedTuple):
-    """B Hermitian matrices :math:`XCX^H`: transmit covariances, or receive projectors."""
-
-    frame: Array  #: :math:`X`, (B, N, F)
-    core: Array  #: :math:`C`, (B, F, F)
-
-
-class _View:
-    """One array's factor of the echoes' energies, (2, B, Q), and inner products, (B, Q, Q)."""
-
-    def __init__(self, response: Array, matrix: Factored | Array) -> None:
-        frame, core = matrix if isinstance(matrix, Factored) else (matrix, None)
-        self.response, self.seen = response, response.conj() @ frame
-        weighted = self.seen if core is None else self.seen @ core
-        self.gain = np.maximum((weighted * self.seen.conj()).real.sum(axis=-1), 0)
-        self.inner = weighted[0] @ herm(self.seen[1])
-        self.inner2 = self.inner.real**2 + self.inner.imag**2
-
-    def pull(self, by_gain: Array, by_inner2: Array) -> Array:
-        """The slope in the matrix, times its frame, from the slopes in these two factors."""
-        mix = by_inner2 * self.inner
-        crossed = np.stack([mix @ self.seen[1], herm(herm(self.seen[0]) @ mix)])
-        return (self.response.swapaxes(-1, -2) @ (crossed + by_gain[..., None] * self.seen)).sum(0)
-
-
 class Confusion:
-    r"""The confusion of stacks of designs in one scenario, with its slopes.
+    r"""One target's confusion, as a term.
 
     Each pair takes one angle from the even places of the grid and one from the odd. At high SNR
     the term :math:`(\theta - \theta')^2\,\mathrm{BC}` of near pairs is level, at 8 over the
     echo's Fisher information, but for a slit at :math:`\theta = \theta'` narrower than any grid.
     Interleaved angles never fall into the slit, so the nearest pairs supply that local term.
     """
+
+    grid = staticmethod(grid)
 
     def __init__(self, scenario: Scenario) -> None:
         theta, mass = grid(scenario)
@@ -101,49 +77,28 @@ class Confusion:
         # These pairs are a quarter of all, so the half before the sum becomes a two.
         self.weights = 2 * np.outer(w[::2], w[1::2]) * _apart(halves[0], halves[1], np.ones(2))
         self.ceiling, self.work = float(self.weights.sum()), self.weights.size
-        self.snr = echo_scale(scenario) * scenario.power / 2
-        self.a, self.b = (
-            array.steering(halves[:, None], 0)[0] for array in (scenario.sender, scenario.rx)
-        )
+        self.pairs, self.power = Pairs(scenario, halves), scenario.power
 
-    def _pairs(self, tx: _View, rx: _View) -> tuple[Array, Array, Array]:
-        """The terms of the sum, the energies, and the denominators of BC."""
-        e = self.snr * tx.gain * rx.gain
+    def __call__(self, point: Point) -> Values:
+        e, overlap, vjp = self.pairs(point.beams, point.basis)
         left, right = e[0][:, :, None], e[1][:, None, :]
         # Rounding must not break the Cauchy-Schwarz inequality.
-        apart = np.maximum(left * right - self.snr**2 * tx.inner2 * rx.inner2, 0)
+        apart = np.maximum(left * right - overlap, 0)
         below = apart / 4 + (1 + left / 2) + right / 2
-        return self.weights * np.sqrt(1 + left) * np.sqrt(1 + right) / below, e, below
+        terms = self.weights * np.sqrt(1 + left) * np.sqrt(1 + right) / below
 
-    def value(self, covariance: Factored | Array, projector: Factored | Array) -> Array:
-        """The confusions (B,), for covariances in units of the power budget. A plain X is XXᴴ."""
-        return self._pairs(_View(self.a, covariance), _View(self.b, projector))[0].sum(axis=(1, 2))
+        def gradient(weights: Array) -> Gradient:
+            steep, other = terms / below, 1 + e / 2
+            by_root = np.stack([terms.sum(axis=2), terms.sum(axis=1)]) / (1 + e)
+            by_below = [(steep @ other[1][..., None])[..., 0], (other[0][:, None] @ steep)[:, 0]]
+            steep /= 4
+            both = vjp((by_root - np.stack(by_below)) / 2, steep)
+            return Gradient(*(weights[..., None] * x for x in both))
 
-    def slopes(
-        self, covariance: Factored | Array, projector: Factored | Array
-    ) -> tuple[Array, Array, Array]:
-        r"""The confusions, and :math:`D_T` and :math:`D_R`, each times its side's frame.
+        return Values(terms.sum(axis=(1, 2))[:, None], gradient)
 
-        They are the Hermitian matrices with
-        :math:`dC = \mathrm{tr}(D_T\,dR) + \mathrm{tr}(D_R\,d\Pi)`.
-        """
-        tx, rx = _View(self.a, covariance), _View(self.b, projector)
-        terms, e, below = self._pairs(tx, rx)
-        steep, other = terms / below, 1 + e / 2
-        through_root = np.stack([terms.sum(axis=2), terms.sum(axis=1)]) / (1 + e)
-        through_below = [(steep @ other[1][..., None])[..., 0], (other[0][:, None] @ steep)[:, 0]]
-        by_energy = self.snr / 2 * (through_root - np.stack(through_below))
-        steep *= self.snr**2 / 4
-        return (
-            terms.sum(axis=(1, 2)),
-            tx.pull(by_energy * rx.gain, steep * rx.inner2),
-            rx.pull(by_energy * tx.gain, steep * tx.inner2),
-        )
-
-    def of(self, design: Design, power: float) -> float:
-        """The confusion of one design, in a scenario whose budget is ``power`` watts."""
-        beams = thin(side_by_side(design.beams)) / np.sqrt(power)
-        return float(self.value(beams[None], orthonormal_basis(design.w_rf[None])[0])[0])
+    def score(self, design: Design) -> float:
+        return self(Point.of(design, self.power)).value.item()
 
 
 def confusion(scenario: Scenario, design: Design) -> float:
@@ -152,4 +107,4 @@ def confusion(scenario: Scenario, design: Design) -> float:
     With several targets it is the sum of theirs, each as if it were alone.
     """
     check_design(scenario, design)
-    return sum(Confusion(target).of(design, scenario.power) for target in scenario.by_target)
+    return sum(Confusion(target).score(design) for target in scenario.by_target)

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, herm, orthonormal_basis, side_by_side, thin
+from hbisac.echo.disturbance import whitened_combiner
+from hbisac.echo.signature import factors
 from hbisac.errors import InputError
-from hbisac.linalg import Array, herm, orthonormal_basis, side_by_side, thin
 from hbisac.model import checks
-from hbisac.model.arrays import Geometry
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario
 
@@ -15,15 +16,15 @@ MOST_TARGETS = 64
 UNSEEN = 1e-11
 
 
-def _parts(array: Geometry, matrix: Array, points: Array) -> tuple[Array, Array]:
+def _parts(factor: Array) -> tuple[Array, Array]:
     """One side's part of each echo (T, C), and its derivatives (T D, C), in any unitary frame."""
-    rows = array.steering(points).swapaxes(0, 1)
-    parts = thin(rows.reshape(-1, array.antennas) @ matrix.conj()).reshape(*rows.shape[:2], -1)
-    return parts[:, 0], parts[:, 1:].reshape(points.size, -1)
+    rows = factor.swapaxes(0, 1)
+    parts = thin(rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:2], -1)
+    return parts[:, 0], parts[:, 1:].reshape(-1, parts.shape[-1])
 
 
 def _kron(u: Array, t: Array) -> Array:
-    return np.einsum("tg,tc->gct", u, t.conj()).reshape(-1, len(u))
+    return np.einsum("tg,tc->gct", u, t).reshape(-1, len(u))
 
 
 def inverse_gram(slopes: Array, most: float, scales: Array) -> Array:
@@ -73,13 +74,13 @@ def crb(scenario: Scenario, design: Design, angles: ArrayLike, gains: ArrayLike)
             "or of (azimuth, elevation), one a target, and either as many gains or one for all."
         )
     checks.count("len(angles)", len(points), MOST_TARGETS)
-    u, du = _parts(scenario.rx, orthonormal_basis(design.w_rf)[0], points)
-    t, dt = _parts(scenario.sender, side_by_side(design.beams), points)
+    combiner, beams = whitened_combiner(scenario, design), side_by_side(design.beams)
+    (u, du), (t, dt) = map(_parts, factors(scenario, combiner, beams, points, points.shape[1]))
     explained = orthonormal_basis(_kron(u, t))[0]
     alpha = np.broadcast_to(alpha, len(points))
     u, t, alpha = (np.repeat(x, points.shape[1], axis=0) for x in (u, t, alpha))
     d = (_kron(du, t) + _kron(u, dt)) * np.exp(1j * np.angle(alpha))
     left = d - explained @ (herm(explained) @ d)
-    tx, rx, noise = scenario.tx, scenario.rx, scenario.sensing_noise
-    most = scenario.bandwidths[1] * np.sqrt(design.power * tx.antennas * rx.antennas)
-    return inverse_gram(left, most, np.abs(alpha) * np.sqrt(2 * scenario.symbols / noise))
+    most = scenario.bandwidths[1] * np.sqrt(design.power * scenario.tx.gain * scenario.rx.gain)
+    most *= np.linalg.norm(combiner, axis=0).max()
+    return inverse_gram(left, most, np.abs(alpha) * np.sqrt(2 * scenario.symbols))

@@ -6,19 +6,18 @@ signature :math:`s` has the energy :math:`e = \|s\|^2`. The Slepian-Bangs formul
 .. math:: I(\theta) = \frac{2e}{1 + e}\Big(\|\dot s\|^2 - \frac{|s^H\dot s|^2}{e}\Big)
     + \Big(\frac{\dot e}{1 + e}\Big)^2 .
 
-:math:`s` is a Kronecker product, so this needs only each side's pattern. With two angles each
-square becomes an outer product, and :math:`I` a matrix.
+With two angles each square becomes an outer product, and :math:`I` a matrix.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbisac.linalg import Array, orthonormal_basis, side_by_side, thin
-from hbisac.metrics.moments import Pattern
-from hbisac.metrics.panels import WEIGHTS, cover, roughness
-from hbisac.metrics.pcrb import echo_scale
-from hbisac.metrics.sampling import side_at, sky_grid
-from hbisac.metrics.symmetric import identity, inverse, outer, times, trace
+from hbisac._util.linalg import Array
+from hbisac.echo.panels import WEIGHTS, cover, roughness
+from hbisac.echo.products import Differentiable, Products, of_design
+from hbisac.echo.sampling import prior_grid, sides_at, sky_grid
+from hbisac.echo.symmetric import inverse, outer, square, times, trace
+from hbisac.metrics.terms import Gradient, Point, Values
 from hbisac.model import checks
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario, check_one
@@ -34,47 +33,22 @@ ROUGH, LIGHT, MOST_PANELS = 1e-4, 1e-18, 2**15
 SKY, MOST_DIRECTIONS = (7.0, 0.125, 0.5), 2**16
 
 
-class Information:
-    r""":math:`I(\theta)` as ``value``, from patterns whose transmit side carries the SNR.
-
-    With the gain :math:`g`, slope :math:`h` and cross term :math:`c` of each side, let
-    :math:`d = gh - |c|^2`, which is how fast that side's part of :math:`s` *turns*. Then
-    :math:`e = g_Tg_R`, :math:`\dot e = 2\,\mathrm{Re}(g_Rc_T + g_Tc_R)`, and the first term of
-    :math:`I` is :math:`2(g_R^2d_T + g_T^2d_R)/(1 + e)`. A side with one column cannot
-    turn, so ``columns`` that say so keep its rounding errors from passing for information.
-    """
-
-    def __init__(self, tx: Pattern, rx: Pattern, columns: tuple[int, int] = (2, 2)) -> None:
-        # Rounding must break neither a power's sign nor the Cauchy-Schwarz inequality.
-        least = np.where(identity(tx[1]), 0, -np.inf)
-        self.tx, self.rx = (
-            (g, h, c, np.maximum(g * h - outer(c, c.conj()).real, least) * (count > 1))
-            for (g, h, c), count in zip((tx, rx), columns, strict=True)
-        )
-        (g_t, _, c_t, d_t), (g_r, _, c_r, d_r) = self.tx, self.rx
-        self.energy = np.maximum(g_t * g_r, 0)
-        self._damping = 1 / (1 + self.energy)
-        self.turning = 2 * (g_r**2 * d_t + g_t**2 * d_r) * self._damping
-        self._swelling = 2 * (g_r * c_t.real + g_t * c_r.real) * self._damping
-        self.value = self.turning + outer(self._swelling, self._swelling)
-
-    def slope(self, own: tuple[Array, ...], other: tuple[Array, ...], weight: Array) -> Pattern:
-        """The slope of the weighted sum of ``value`` in a side's pattern, for ``Side.apply``."""
-        (g, h, c, _), (g_o, _, c_o, d_o) = own, other
-        weight, swelling = weight * self._damping, self._swelling
-        by_d = 2 * weight * g_o**2
-        direct = 4 * g * d_o - g_o * self.value + outer(swelling, 4 * c_o.real - g_o * swelling)
-        by_cross = 2 * g_o * times(weight, swelling) - times(by_d, c.conj())
-        return by_d * g, times(by_d, h) + times(weight, direct), by_cross
+def slepian_bangs(echo: Products) -> Array:
+    r""":math:`I(\theta)`, (..., D², Q)."""
+    swelling = 2 * echo.cross / (1 + echo.energy)
+    return 2 * echo.area / (1 + echo.energy) + outer(swelling, swelling)
 
 
-def observe(scenario: Scenario, design: Design, theta: Array) -> Information:
-    """A design's information at Q directions, (Q,) or (Q, 2). Its ``value`` is (D², Q)."""
-    beams = thin(side_by_side(design.beams)) * np.sqrt(echo_scale(scenario) / 2)
-    basis = orthonormal_basis(design.w_rf)[0]
-    tx, rx = side_at(scenario.sender, theta), side_at(scenario.rx, theta)
-    columns = int(beams.any(axis=0).sum()), int(basis.any(axis=0).sum())
-    return Information(tx.pattern_of(beams), rx.pattern_of(basis), columns)
+def _slepian_bangs_vjp(echo: Differentiable, value: Array, weight: Array) -> Gradient:
+    r"""The gradient of :math:`\mathrm{tr}(WI)`, summed over the directions."""
+    weight, swelling = weight / (1 + echo.energy), 2 * echo.cross / (1 + echo.energy)
+    by_energy = -times(weight, value + outer(swelling, swelling))
+    return Gradient(*echo.area_vjp(2 * weight, by_energy, 4 * times(weight, swelling)))
+
+
+def observe(scenario: Scenario, design: Design, theta: Array) -> Products:
+    """A design's echo at Q directions, (Q,) or (Q, 2)."""
+    return of_design(scenario, sides_at(scenario, theta), design)
 
 
 def fisher_information(scenario: Scenario, design: Design, angles: ArrayLike) -> Array:
@@ -95,7 +69,7 @@ def _information(scenario: Scenario, design: Design, points: Array) -> Array:
     """(D², Q), at the directions (Q, D)."""
     size = BLOCK if scenario.angles == 1 and scenario.tx.line and scenario.rx.line else BLOCK // 16
     blocks = np.split(scenario.prior.written(points), range(size, len(points), size))
-    return np.hstack([observe(scenario, design, block).value for block in blocks])
+    return np.hstack([slepian_bangs(observe(scenario, design, block)) for block in blocks])
 
 
 def ecrb(scenario: Scenario, design: Design) -> float:
@@ -131,3 +105,38 @@ def _ecrb(scenario: Scenario, design: Design) -> float:
     panels = cover(np.unique(prior.means + np.outer(EDGES, prior.deviations)), is_rough)
     mass = prior.pdf(panels.nodes) * np.outer(WEIGHTS, panels.half)
     return float((mass * crb(panels.nodes)).sum() / mass.sum())
+
+
+class ExpectedCRB:
+    """One target's ECRB on a fixed grid of angles, as a term."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        theta, self.mass = self.grid(scenario)
+        self.scenario, self.prior = scenario, scenario.prior.information.reshape(-1, 1)
+        self.sides = sides_at(scenario, theta, half=12)  # good to about 1e-8
+        self.ceiling = self.mass.sum() * trace(inverse(self.prior))[0]
+        self.work = sum(side.work for side in self.sides)
+
+    @staticmethod
+    def grid(scenario: Scenario) -> tuple[Array, Array]:
+        """The directions and their masses. For two angles the grid is coarser, being squared.
+
+        A dark tail costs its mass over :math:`J_P`, which on a large array rivals the whole ECRB as
+        far out as five deviations.
+        """
+        if scenario.angles == 2:
+            return sky_grid(scenario, reach=5.5, prior_step=0.5, phase_step=2.0, most=2**12)
+        steps = {"reach": 6.5, "prior_step": 0.25, "phase_step": 1.0}
+        return prior_grid(scenario, "ecrb", **steps, most=2**16, endfire=True)
+
+    def __call__(self, point: Point) -> Values:
+        echo = Differentiable(self.scenario, self.sides, point.beams, point.basis)
+        crb = inverse((value := slepian_bangs(echo)) + self.prior)
+
+        def gradient(weights: Array) -> Gradient:
+            return _slepian_bangs_vjp(echo, value, -weights[..., None] * self.mass * square(crb))
+
+        return Values((trace(crb) @ self.mass)[:, None], gradient)
+
+    def score(self, design: Design) -> float:
+        return _ecrb(self.scenario, design)

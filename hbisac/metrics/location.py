@@ -9,8 +9,10 @@ and the speed.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array
+from hbisac.echo.disturbance import whitened_combiner
+from hbisac.echo.signature import factors
 from hbisac.errors import InputError
-from hbisac.linalg import Array, orthonormal_basis
 from hbisac.metrics.crb import inverse_gram
 from hbisac.model import checks
 from hbisac.model.design import Design, check_design
@@ -79,12 +81,13 @@ def location_crb(
             "one target. Pass one gain, and one azimuth or one (azimuth, elevation). A prior over "
             "two angles needs the pair."
         )
-    u = scenario.rx.steering(point) @ orthonormal_basis(design.w_rf)[0].conj()
-    lit = (scenario.sender.steering(point).conj() @ design.beams).swapaxes(0, 1)
+    u, sent = factors(
+        scenario, whitened_combiner(scenario, design), design.beams, point, point.size
+    )
     if symbols is None:
-        checks.product("the bound", {"scenario.symbols": scenario.symbols, "beams": lit.size})
+        checks.product("the bound", {"scenario.symbols": scenario.symbols, "beams": sent.size})
         # On average the streams do not interfere, as if each had every symbol to itself.
-        m = np.repeat(lit[..., None], scenario.symbols, axis=-1)
+        m = np.repeat(sent[..., None], scenario.symbols, axis=-1)
     else:
         block = checks.array("symbols", symbols)
         if (1, *block.shape)[-3:-1] != (carriers, streams) or block.ndim > 3:
@@ -92,8 +95,8 @@ def location_crb(
                 f"symbols has shape {block.shape}, but must be one block (K, S, L), where this "
                 f"design has K={carriers} and S={streams}."
             )
-        m = lit[:, :, None] @ block
+        m = sent[:, :, None] @ block
     root = information_root(u[0], m[0], *tangents(u, m))
     size = np.linalg.norm(u) * np.linalg.norm(m) * (carriers + m.shape[-1])
-    scale = np.r_[np.ones(point.size), units] * np.sqrt(scenario.sensing_noise / 2)
+    scale = np.r_[np.ones(point.size), units] / np.sqrt(2)
     return inverse_gram(root, size, alpha.item() / scale)

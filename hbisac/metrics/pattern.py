@@ -1,9 +1,9 @@
 """How much of the echo reaches the receive chains, angle by angle."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from hbisac.linalg import Array, abs2, side_by_side, thin
+from hbisac._util.linalg import Array, side_by_side, thin
+from hbisac.echo.signature import Table, factors
 from hbisac.model import checks
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario
@@ -11,9 +11,8 @@ from hbisac.model.scenario import Scenario
 
 def captured_power(scenario: Scenario, beams: Array, combiner: Array, theta: Array) -> Array:
     r""":math:`\|W^Hb(\theta)\|^2 \sum_k \|a(\theta)^H Z_k\|^2`, for beams of shape (K, N_T, S)."""
-    points = np.moveaxis(scenario.points("theta", theta), -1, 0)
-    sent = abs2(scenario.sender.response(*points).conj() @ thin(side_by_side(beams))).sum(axis=-1)
-    return sent * abs2(scenario.rx.response(*points) @ combiner.conj()).sum(axis=-1)
+    points = scenario.points("theta", theta)
+    return Table(*factors(scenario, combiner, thin(side_by_side(beams)), points)).energy()[0]
 
 
 def received_power(scenario: Scenario, design: Design, theta: ArrayLike) -> Array:

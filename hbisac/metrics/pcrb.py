@@ -10,33 +10,16 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from hbisac.linalg import Array, abs2, orthonormal_basis, side_by_side, thin
-from hbisac.metrics.moments import (
-    MOST_ENTRIES,
-    Pattern,
-    Side,
-    information,
-    plain_pattern,
-    sides,
-    weighed,
-)
-from hbisac.metrics.symmetric import inverse, trace
+from hbisac._util.linalg import Array, orthonormal_basis, side_by_side, thin
+from hbisac.echo.disturbance import echo_scale as echo_scale
+from hbisac.echo.disturbance import whitened_combiner
+from hbisac.echo.products import Differentiable, of_design
+from hbisac.echo.sides import Pattern, Side, crowded, sides_of, weighed
+from hbisac.echo.signature import Table, factors
+from hbisac.echo.symmetric import inverse, square, trace
+from hbisac.metrics.terms import Gradient, Point, Values
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario, check_one
-
-
-def echo_scale(scenario: Scenario) -> float:
-    r"""The factor :math:`2L\gamma/\sigma_S^2` before the echo's information, per watt."""
-    check_one(scenario, "echo_scale", target=True)
-    return 2 * scenario.symbols * scenario.echo_gain / scenario.sensing_noise
-
-
-def sides_of(target: Scenario, rough: bool = False) -> tuple[Side, Side]:
-    """The :func:`~hbisac.metrics.moments.sides` of a scenario with one target.
-
-    :meta private:
-    """
-    return sides(target.sender, target.rx, target.prior, rough)
 
 
 def _matrices(side: Side, other: Pattern) -> Array:
@@ -67,24 +50,11 @@ def receive_matrix(scenario: Scenario, beams: Array) -> Array:
     return _matrices(rx, tx.pattern_of(thin(side_by_side(beams))))
 
 
-def crowded(scenario: Scenario) -> bool:
-    """Whether the targets' exact rules are too large to hold together, so that rough ones serve.
-
-    :meta private:
-    """
-    tx, rx = scenario.tx, scenario.rx
-    if len(scenario.targets) == 1 or (scenario.angles == 1 and tx.line and rx.line):
-        return False
-    nodes = sum(len(x.prior.quadrature(scenario.bandwidths)[1]) for x in scenario.targets)
-    return nodes * (tx.antennas + rx.antennas) > 2 * MOST_ENTRIES
-
-
 def _echo(scenario: Scenario, design: Design, rough: bool = False) -> Array:
-    tx, rx = sides_of(scenario, rough)
-    sent = tx.pattern_of(thin(side_by_side(design.beams)))
-    heard = plain_pattern(rx.project(orthonormal_basis(design.w_rf)[0]))
-    echo = information(sent, heard).sum(axis=-1).reshape(scenario.angles, -1)
-    return echo_scale(scenario) * np.where(np.eye(len(echo)) * echo < 0, 0, echo)
+    sides = sides_of(scenario, rough)
+    echo = 2 * of_design(scenario, sides, design).sensitivity @ sides[0].weights
+    echo = echo.reshape(scenario.angles, -1)
+    return np.where(np.eye(len(echo)) * echo < 0, 0, echo)
 
 
 def echo_information(scenario: Scenario, design: Design) -> Any:
@@ -92,16 +62,13 @@ def echo_information(scenario: Scenario, design: Design) -> Any:
 
     It is a float, or with two angles a matrix (2, 2).
     """
+    check_one(scenario, "echo_information", target=True)
     check_design(scenario, design)
     echo = _echo(scenario, design)
     return float(echo[0, 0]) if len(echo) == 1 else echo
 
 
-def target_pcrb(target: Scenario, design: Design, rough: bool) -> float:
-    """The PCRB of a scenario with one target, on the exact rule or the ``rough`` one.
-
-    :meta private:
-    """
+def _pcrb(target: Scenario, design: Design, rough: bool) -> float:
     matrix = target.prior.information + _echo(target, design, rough)
     return float(trace(inverse(matrix.reshape(-1, 1)))[0])
 
@@ -117,7 +84,7 @@ def pcrbs(scenario: Scenario, design: Design) -> Array:
     """
     check_design(scenario, design)
     rough = crowded(scenario)
-    return np.array([target_pcrb(x, design, rough) for x in scenario.by_target])
+    return np.array([_pcrb(x, design, rough) for x in scenario.by_target])
 
 
 def pcrb(scenario: Scenario, design: Design) -> float:
@@ -135,22 +102,50 @@ def pfim(scenario: Scenario, design: Design) -> Array:
     from the echo. Two targets' gains do share entries, through the overlap of their mean echoes.
     """
     check_design(scenario, design)
-    beams, basis = thin(side_by_side(design.beams)), orthonormal_basis(design.w_rf)[0]
+    beams, combiner = thin(side_by_side(design.beams)), whitened_combiner(scenario, design)
     blocks, energies, echoes = [], [], []
     rough = crowded(scenario)
     for target in scenario.by_target:
         blocks += [target.prior.information + _echo(target, design, rough), np.zeros((2, 2))]
         nodes, weights = target.prior.quadrature(scenario.bandwidths)
-        heard = scenario.rx.response(*target.prior.points(nodes).T) @ basis.conj()
-        sent = scenario.sender.response(*target.prior.points(nodes).T).conj() @ beams
-        energies.append(weights @ (abs2(heard).sum(axis=1) * abs2(sent).sum(axis=1)))
-        echoes.append((heard.T * weights @ sent).ravel())
+        (u,), (m,) = factors(scenario, combiner, beams, target.prior.points(nodes))
+        energies.append(weights @ Table(u, m).energy())
+        echoes.append((u.T * weights @ m).ravel())
     overlap = np.conj(echoes) @ np.transpose(echoes)
     np.fill_diagonal(overlap, energies)
-    gains = 2 * scenario.symbols / scenario.sensing_noise * overlap
+    gains = 2 * scenario.symbols * overlap
     gains += np.diag([2 / target.echo_gain for target in scenario.by_target])
     matrix = scipy.linalg.block_diag(*blocks)
     parts = (np.cumsum([len(block) for block in blocks])[1::2, None] - [2, 1]).ravel()
     matrix[np.ix_(parts, parts)] = np.kron(gains.real, np.eye(2))
     matrix[np.ix_(parts, parts)] += np.kron(gains.imag, [[0, -1], [1, 0]])
     return matrix + 0.0  # which leaves no -0.0
+
+
+class PosteriorCRB:
+    r"""One target's :math:`\mathrm{tr}\,(J_P + J_{\theta\theta})^{-1}`, as a term.
+
+    A search always uses a rough rule. A design's score does so only if ``rough``.
+    """
+
+    def __init__(self, scenario: Scenario, rough: bool = False) -> None:
+        self.scenario, self.rough = scenario, rough
+        self.sides = tx, rx = sides_of(scenario, rough=True)
+        self.prior, self.weights = scenario.prior.information.reshape(-1, 1), 2 * tx.weights
+        self.ceiling, self.work = trace(inverse(self.prior))[0], tx.work + rx.work
+
+    @staticmethod
+    def grid(scenario: Scenario) -> tuple[Array, Array]:
+        """The directions at which it needs the arrays' responses, and their weights."""
+        return scenario.prior.quadrature(scenario.bandwidths, rough=True)
+
+    def __call__(self, point: Point) -> Values:
+        echo = Differentiable(self.scenario, self.sides, point.beams, point.basis)
+        bound = inverse(self.prior + (echo.sensitivity @ self.weights)[..., None])
+        by_echo = -square(bound) * self.weights
+        return Values(
+            trace(bound), lambda w: Gradient(*echo.sensitivity_vjp(w[..., None] * by_echo))
+        )
+
+    def score(self, design: Design) -> float:
+        return _pcrb(self.scenario, design, self.rough)

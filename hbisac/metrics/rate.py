@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from hbisac._util.linalg import Array
+from hbisac._util.waterfilling import link_capacity
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.design import Design, check_design
 from hbisac.model.scenario import Scenario, check_one
-from hbisac.waterfilling import link_capacity
 
 
 def nats(received: Array) -> Array:

@@ -5,20 +5,21 @@ towards +y, and the elevation :math:`\phi` rises from the horizon. The direction
 :math:`u = (\cos\phi\cos\theta, \cos\phi\sin\theta, \sin\phi)`.
 """
 
+import inspect
 import reprlib
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array, abs2
+from hbisac._util.progress import tick
 from hbisac.errors import InputError, ScaleWarning
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.value import Value
-from hbisac.progress import tick
 
 MOST_ANTENNAS = 2048
 WIDEST_SPACING = 16.0
@@ -26,9 +27,11 @@ WIDEST_SPACING = 16.0
 USUAL_SPACING = (0.2, 2.0)
 #: Places that differ by less than this many wavelengths are the same.
 SAME = 1e-9
+#: The step of a numerical derivative, in radians of the array's fastest phase.
+DIFFERENCE = 3e-3
 
 
-def direction(azimuth: ArrayLike, elevation: ArrayLike) -> Array:
+def direction(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
     """:math:`u`, and its derivatives in the azimuth and the elevation: (3, ..., 3)."""
     az, el = np.broadcast_arrays(azimuth, elevation)
     x, y, level, up = np.cos(az), np.sin(az), np.cos(el), np.sin(el)
@@ -61,10 +64,65 @@ def _warn_of_units(what: str, spacing: float) -> None:
 
 
 class Geometry(Value):
-    """What every array can do. The phase centre is the centroid of the elements."""
+    """What every array can do. The phase centre is the centroid of the elements.
+
+    :meth:`response` is an array's one formula. A subclass that replaces it is followed by every
+    bound, solver, estimator and plot. The ``positions`` then only say how fast the response varies.
+    """
 
     antennas: Any
     positions: Any
+
+    def response(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
+        r"""The steering vector :math:`a_n = e^{j2\pi p_n\cdot u}`, with :math:`p_n` in wavelengths.
+
+        Azimuths ``theta`` and elevations of shape (...), in radians, give shape (..., N). For a
+        line array on the horizon it is :math:`e^{j2\pi y_n\sin\theta}`.
+        """
+        tick(0)  # on a large array, tables of these are most of a call's set-up
+        return np.exp(2j * np.pi * (direction(theta, elevation)[0] @ self.places.T))
+
+    def derivative(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
+        r""":math:`\partial a_n/\partial\theta`, shape (..., N). See also ``gradient``."""
+        return self.steering(np.stack(np.broadcast_arrays(theta, elevation), axis=-1), 1)[1]
+
+    def gradient(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
+        """The derivatives of the response in the azimuth and in the elevation, (2, ..., N)."""
+        return self.steering(np.stack(np.broadcast_arrays(theta, elevation), axis=-1))[1:]
+
+    def steering(self, points: Array, derivatives: int | None = None) -> Array:
+        """At ``points`` (..., D) of one or two angles, the response and then its derivatives.
+
+        The shape is (1 + D, ..., N). Unless the array is ``ideal``, the derivatives are central
+        differences of fourth order, good to about 1e-11.
+
+        :meta private:
+        """
+        angles = np.moveaxis(points, -1, 0)
+        count, a = points.shape[-1] if derivatives is None else derivatives, self.response(*angles)
+        if not count:
+            return a[None]
+        if self.ideal:
+            rows = 2j * np.pi * (direction(*angles)[: 1 + count] @ self.places.T)
+            rows[0] = 1
+            return np.multiply(rows, a, out=rows)
+        h = DIFFERENCE / (1 + self.bandwidths[1])
+
+        def rise(step: Array) -> Array:
+            up, down = (self.response(*map(np.add, angles, x)) for x in (step, -step))
+            return up - down
+
+        return np.stack(
+            [a, *((8 * rise(x) - rise(2 * x)) / (12 * h) for x in h * np.eye(count, 2))]
+        )
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the response follows from the positions alone, which allows shortcuts.
+
+        :meta private:
+        """
+        return type(self).response is Geometry.response
 
     @cached_property
     def places(self) -> Array:
@@ -87,57 +145,71 @@ class Geometry(Value):
         """The fastest that the phase between two elements turns with the azimuth, in rad/rad."""
         return float(self.bandwidths[0])
 
+    @property
+    def flat(self) -> bool:
+        """Whether it lies in the y-z plane, and so cannot tell behind from in front.
+
+        :meta private:
+        """
+        return bool(np.abs(self.places[:, 0]).max() < SAME)
+
     @cached_property
-    def line(self) -> "ULA | None":
-        """The uniform line array with the same elements in the same order, if there is one.
+    def fingerprint(self) -> Array:
+        """The response all over the sky. It tells arrays apart, whatever their formulas read.
+
+        :meta private:
+        """
+        sky = np.meshgrid(np.linspace(-3, 3, 31), np.linspace(-1.4, 1.4, 7))
+        takes_elevation = len(inspect.signature(self.response).parameters) > 1
+        return self.response(*sky) if takes_elevation else self.response(sky[0])
+
+    def _key(self) -> tuple[Any, ...]:
+        return super()._key() if self.ideal else (*super()._key(), self.fingerprint.tobytes())
+
+    @cached_property
+    def gain(self) -> float:
+        r"""About the highest :math:`\|a\|^2`. It sets the scale of rounding errors.
+
+        :meta private:
+        """
+        return self.antennas if self.ideal else float(abs2(self.fingerprint).sum(-1).max())
+
+    @cached_property
+    def line(self) -> float | None:
+        """For an ideal uniform line along y, which FFTs can serve, the step between neighbours.
+
+        It is in wavelengths, and negative if the elements are numbered downwards.
 
         :meta private:
         """
         step = self.places[min(1, self.antennas - 1), 1] - self.places[0, 1] or 0.5
-        line = (ULA if step > 0 else Mirrored)(self.antennas, min(abs(step), WIDEST_SPACING))
-        return line if np.abs(line.positions - self.places).max() < SAME else None
+        even = np.outer(np.arange(self.antennas) - (self.antennas - 1) / 2, [0, step, 0])
+        return float(step) if self.ideal and np.abs(even - self.places).max() < SAME else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conjugate(Geometry):
+    """The array whose response is the conjugate of another's."""
+
+    array: Geometry
+
+    def __post_init__(self) -> None:
+        array = self.array
+        self._set(antennas=array.antennas, positions=-array.places, bandwidths=array.bandwidths)
+
+    @property
+    def ideal(self) -> bool:
+        return self.array.ideal
 
     @cached_property
-    def mirrored(self) -> "Geometry":
-        """The array with every place negated, whose response is the conjugate.
-
-        :meta private:
-        """
-        return _Placed(-self.places)
+    def line(self) -> float | None:
+        return self.array.line and -self.array.line
 
     def response(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
-        r"""The steering vector :math:`a_n = e^{j2\pi p_n\cdot u}`, with :math:`p_n` in wavelengths.
-
-        Azimuths ``theta`` and elevations of shape (...), in radians, give shape (..., N). For a
-        line array on the horizon it is :math:`e^{j2\pi y_n\sin\theta}`.
-        """
-        tick(0)  # on a large array, tables of these are most of a call's set-up
-        return np.exp(2j * np.pi * (direction(theta, elevation)[0] @ self.places.T))
-
-    def derivative(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
-        r""":math:`\partial a_n/\partial\theta`, shape (..., N). See also ``gradient``."""
-        return self.steering(np.stack(np.broadcast_arrays(theta, elevation), axis=-1), 1)[1]
-
-    def gradient(self, theta: ArrayLike, elevation: ArrayLike = 0.0) -> Array:
-        """The derivatives of the response in the azimuth and in the elevation, (2, ..., N)."""
-        return self.steering(np.stack(np.broadcast_arrays(theta, elevation), axis=-1))[1:]
+        return self.array.response(theta, elevation).conj()
 
     def steering(self, points: Array, derivatives: int | None = None) -> Array:
-        """At ``points`` (..., D) of one or two angles, the response and then D derivatives.
-
-        The shape is (1 + D, ..., N).
-
-        :meta private:
-        """
-        tick(0)
-        angles = points.shape[-1]
-        u = direction(points[..., 0], points[..., 1] if angles > 1 else 0.0)
-        rows = (
-            2j * np.pi * (u[: 1 + (angles if derivatives is None else derivatives)] @ self.places.T)
-        )
-        rows[0] = np.exp(rows[0])
-        rows[1:] *= rows[0]
-        return rows
+        return self.array.steering(points, derivatives).conj()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,22 +246,9 @@ class ULA(Geometry):
         return np.full(2, 2 * np.pi * self.spacing * (self.antennas - 1))
 
     @cached_property
-    def line(self) -> "ULA":
+    def line(self) -> float | None:
         """:meta private:"""
-        return self
-
-    @cached_property
-    def mirrored(self) -> "ULA":
-        """:meta private:"""
-        return Mirrored(self.antennas, self.spacing)
-
-
-class Mirrored(ULA):
-    """A line array with its elements' places negated, so that its response is the conjugate."""
-
-    @property
-    def offsets(self) -> Array:
-        return -super().offsets
+        return self.spacing if self.ideal else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -232,16 +291,7 @@ class UPA(Geometry):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Placed(Geometry):
-    positions: Array
-
-    @property
-    def antennas(self) -> int:
-        """The number of elements."""
-        return len(self.positions)
-
-
-class AntennaArray(_Placed):
+class AntennaArray(Geometry):
     """Elements at any places: a ring, a sparse line, a panel with its own numbering.
 
     Args:
@@ -252,8 +302,14 @@ class AntennaArray(_Placed):
         ScaleWarning: Neighbours are typically below 0.2 wavelengths apart, or all above 2.
     """
 
-    def __init__(self, positions: ArrayLike) -> None:
-        self._set(positions=(table := checks.array("positions", positions, float)))
+    positions: Array
+
+    if TYPE_CHECKING:
+        # Lists go in, though an array comes out.
+        def __init__(self, positions: ArrayLike) -> None: ...
+
+    def __post_init__(self) -> None:
+        self._set(positions=(table := checks.array("positions", self.positions, float)))
         if table.ndim != 2 or table.shape[1] != 3:
             mend = "Pass one row of (x, y, z) an antenna, with zeros for an unused axis."
             if table.ndim == 2 and len(table) == 3:
@@ -262,6 +318,11 @@ class AntennaArray(_Placed):
         checks.count("len(positions)", len(table), MOST_ANTENNAS)
         if len(table) > 1:
             self._check_neighbours(_distances(table) + np.diag(np.full(len(table), np.inf)))
+
+    @property
+    def antennas(self) -> int:
+        """The number of elements."""
+        return len(self.positions)
 
     def _rows(self) -> dict[str, str]:
         size = " x ".join(f"{x:.3g}" for x in np.ptp(self.positions, axis=0).round(9))

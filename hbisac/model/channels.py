@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from hbisac._util.linalg import Array, complex_normal
 from hbisac.errors import InputError
-from hbisac.linalg import Array, complex_normal
 from hbisac.model import checks
-from hbisac.model.arrays import SAME, Geometry, check_array
-
-_LINEAR = "Is it in dB? Convert it with hb.from_db."
+from hbisac.model.arrays import Geometry, check_array
 
 
 def line_of_sight(
@@ -28,10 +26,9 @@ def line_of_sight(
     """
     check_array("tx", tx, "hb.ULA(8)")
     check_array("user", user, "hb.ULA(6)")
-    all_round = np.abs(tx.places[:, 0]).max() >= SAME
-    angle = checks.angle("angle", angle, all_round)
+    angle = checks.angle("angle", angle, all_round=not tx.flat)
     elevation = checks.angle("elevation", elevation)
-    amplitude = np.sqrt(checks.positive("gain", gain, _LINEAR))
+    amplitude = np.sqrt(checks.positive("gain", gain, checks.RATIO))
     a = tx.response(angle, elevation)
     sent = a if checks.flag("reciprocal", reciprocal) else a.conj()
     return amplitude * np.outer(user.response(angle, elevation), sent)[None]
@@ -55,7 +52,7 @@ def rician(
     ``reciprocal`` and ``elevation`` are as in :func:`line_of_sight`.
     """
     if checks.real("factor", factor) < 0:
-        raise InputError(f"factor={factor:g} must not be negative. {_LINEAR}")
+        raise InputError(f"factor={factor:g} must not be negative. {checks.RATIO}")
     direct = line_of_sight(tx, user, angle, gain, reciprocal=reciprocal, elevation=elevation)
     scattered = np.sqrt(gain) * complex_normal(checks.generator(seed), direct.shape)
     return (np.sqrt(factor) * direct + scattered) / np.sqrt(factor + 1)
@@ -77,7 +74,7 @@ def multi_tap(
     checks.product("the impulse response", {"taps": taps} | antennas)
     checks.product("the channel", {"carriers": carriers} | antennas)
     checks.product("the taps' delays", {"carriers": carriers, "taps": taps})
-    amplitude = np.sqrt(checks.positive("gain", gain, _LINEAR) / taps)
+    amplitude = np.sqrt(checks.positive("gain", gain, checks.RATIO) / taps)
     impulse = amplitude * complex_normal(checks.generator(seed), (taps, *shape))
     delays = np.exp(-2j * np.pi * np.outer(np.arange(carriers), np.arange(taps)) / carriers)
     return np.tensordot(delays, impulse, axes=1)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 
 T = TypeVar("T")
 Seed = int | np.random.Generator | None

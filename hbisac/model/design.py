@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array, abs2, herm, side_by_side
 from hbisac.errors import InputError
-from hbisac.linalg import Array, abs2, herm, side_by_side
 from hbisac.model import checks
 from hbisac.model.scenario import MOST_USERS, Scenario
 from hbisac.model.value import LATER, Value

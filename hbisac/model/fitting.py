@@ -10,10 +10,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import logsumexp, ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
+from hbisac._util.linalg import Array
+from hbisac._util.optional import needing
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
-from hbisac.optional import needing
 
 MIN_DEVIATION = 0.007
 MOST_SEARCHED = 12
@@ -112,10 +112,10 @@ def _written(fit: Fit) -> tuple[Array, Array, Array]:
     return means, covariances, weights
 
 
-def behind(fit: Fit, axis: int) -> float:
-    """The share of the mixture whose angle number ``axis`` lies beyond ±π/2."""
+def behind(fit: Fit, axis: int, limit: float = np.pi / 2) -> float:
+    """The share of the mixture whose angle number ``axis`` lies beyond ± ``limit``."""
     means, deviations = fit.means[:, axis], np.sqrt(fit.covariances[:, axis, axis])
-    return float(fit.weights @ sum(ndtr((s * means - np.pi / 2) / deviations) for s in (-1, 1)))
+    return float(fit.weights @ sum(ndtr((s * means - limit) / deviations) for s in (-1, 1)))
 
 
 def _inwards(fit: Fit, axis: int, most: float, floor: float) -> Fit:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array, herm
 from hbisac.errors import InputError
-from hbisac.linalg import Array, herm
 from hbisac.model.value import Value
 
 BUILT_IN = ("pcrb", "ecrb", "mse")

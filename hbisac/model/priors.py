@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import logsumexp, softmax
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
-from hbisac.model.fitting import MIN_DEVIATION, Fit, confined, fit_mixture, wrapped
-from hbisac.model.quadrature import MOST_NODES as MOST_NODES
+from hbisac.model.fitting import MIN_DEVIATION, Fit, behind, confined, fit_mixture, wrapped
 from hbisac.model.quadrature import lattice, rule
 from hbisac.model.value import Value
 
@@ -119,18 +118,17 @@ class GaussianMixture(Value):
             )
 
     def _beyond(self, angle: int, limit: float) -> float:
-        means, deviations = self.centres[:, angle], np.sqrt(self.covariances[:, angle, angle])
-        return float(self.weights @ sum(ndtr((s * means - limit) / deviations) for s in (-1, 1)))
+        return behind(Fit(self.centres, self.covariances, self.weights), angle, limit)
 
     def check_in_front(self) -> None:
         """Raise an error if too much lies behind an array that is flat in x.
 
         :meta private:
         """
-        if (behind := self._beyond(0, np.pi / 2)) > MOST_BEHIND:
+        if (share := self._beyond(0, np.pi / 2)) > MOST_BEHIND:
             raise InputError(
                 f"means={self.means.tolist()} and variances={self.variances.tolist()} put "
-                f"{behind:.0%} of the prior behind the array, which cannot tell behind from in "
+                f"{share:.0%} of the prior behind the array, which cannot tell behind from in "
                 "front. Are the variances in degrees²? Give them in rad², or turn the array "
                 "towards the target."
             )

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import softmax
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 
 MOST_NODES = 2**19
 

@@ -11,16 +11,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hbisac._util.linalg import Array
+from hbisac._util.waterfilling import link_capacity
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model import users as links
-from hbisac.model.arrays import SAME, Geometry, check_array
+from hbisac.model.arrays import Conjugate, Geometry, check_array
 from hbisac.model.priors import GaussianMixture
 from hbisac.model.targets import Target
 from hbisac.model.users import User
 from hbisac.model.value import LATER, Value, listing
-from hbisac.waterfilling import link_capacity
 
 MOST_USERS, MOST_TARGETS = 1024, 64
 # Each list, and the field that is its short form.
@@ -67,7 +67,7 @@ class _Fields:
     def __get__(self, scenario: "Scenario | None", owner: type) -> dict[str, Field[Any]]:
         fields = dict(self.short)
         for many, one in _SHORT.items():
-            if scenario is not None and one not in vars(scenario):
+            if scenario is not None and f"_{many}" in vars(scenario):
                 fields[one] = copy.copy(fields[one])
                 fields[one].name = many
         return {x.name: x for x in fields.values()}
@@ -95,6 +95,11 @@ def _listed(name: str, given: Any, kind: type[Member], most: int) -> tuple[Membe
         except InputError as error:
             raise InputError(f"{name}[{index}] is not a hb.{kind.__name__}: {error}") from error
     return tuple(members)
+
+
+def _is_short(members: tuple[Member, ...], *held: str) -> bool:
+    """Whether the short form, which has these fields of one member, holds all that was given."""
+    return len(members) <= 1 and all(member._stated().keys() <= {*held} for member in members)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -189,9 +194,9 @@ class Scenario(Value):
         if self.flat:
             for target in targets:
                 target.prior.check_in_front()
-        if len(targets) > 1:
+        if not _is_short(targets, "prior", "echo_gain"):
             self._set(_targets=targets)
-        else:
+        if len(targets) == 1:
             self._set(prior=targets[0].prior, echo_gain=targets[0].echo_gain or self.echo_gain)
 
     def _set_users(self, given: Any) -> None:
@@ -210,11 +215,11 @@ class Scenario(Value):
             link = user.channel, self.power, user.noise or self.comm_noise
             links.check_scale(name, *link)
             warned = warned or links.warn_of_scale(who, links.snr_db(*link), link[-1])
-        if len(users) > 1:
+        if not _is_short(users, "channel", "noise"):
             self._set(_users=users)
-        elif users:
+        if len(users) == 1:
             self._set(channel=users[0].channel, comm_noise=users[0].noise or self.comm_noise)
-        else:
+        elif not users:
             self._set(channel=None)
 
     @cached_property
@@ -227,7 +232,7 @@ class Scenario(Value):
     def targets(self) -> tuple[Target, ...]:
         """Every target, with its gain filled in."""
         given = vars(self).get("_targets") or [Target(self.prior)]
-        return tuple(Target(target.prior, target.echo_gain or self.echo_gain) for target in given)
+        return tuple(x.replace(echo_gain=x.echo_gain or self.echo_gain) for x in given)
 
     @cached_property
     def by_target(self) -> tuple["Scenario", ...]:
@@ -245,13 +250,13 @@ class Scenario(Value):
         """
         return [user.channel / np.sqrt(user.noise or self.comm_noise) for user in self.users]
 
-    @property
+    @cached_property
     def sender(self) -> Geometry:
         """The array whose response, conjugated, carries the beams to an angle.
 
         :meta private:
         """
-        return self.tx.mirrored if self.reciprocal else self.tx
+        return Conjugate(self.tx) if self.reciprocal else self.tx
 
     @property
     def bandwidths(self) -> Array:
@@ -267,7 +272,7 @@ class Scenario(Value):
 
         :meta private:
         """
-        return all(np.abs(array.places[:, 0]).max() < SAME for array in (self.tx, self.rx))
+        return self.tx.flat and self.rx.flat
 
     @property
     def angles(self) -> int:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hbisac._util.linalg import Array
+from hbisac._util.units import to_db
 from hbisac.errors import InputError, ScaleWarning
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.value import Value
-from hbisac.units import to_db
 
 MOST_CARRIERS = 32768
 # Beyond this the noise is lost in the rounding of the signal.

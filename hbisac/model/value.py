@@ -3,6 +3,7 @@
 import dataclasses
 import html
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,6 +48,11 @@ class Value:
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
+    def _stated(self) -> dict[str, Any]:
+        """The fields that are not at their defaults."""
+        given = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {f.name: x for f, x in given if isinstance(x, np.ndarray) or x != f.default}
+
     def _key(self) -> tuple[Any, ...]:
         # Adding zero turns -0.0 into 0.0, so that equal arrays have equal bytes.
         return tuple(
@@ -59,10 +65,12 @@ class Value:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling and copying hand back arrays that can be written to.
-        for value in state.values():
+        for name, value in state.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-        self._set(**state)
+            # What was cached may be in the form of another release.
+            if not isinstance(getattr(type(self), name, None), cached_property):
+                self._set(**{name: value})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self._key() == other._key()

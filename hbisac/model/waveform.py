@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
 from hbisac.model.value import Value
 

@@ -1,6 +1,6 @@
 """Figures, tables and sliders in the book's style. Nothing else imports matplotlib."""
 
-from hbisac.optional import needing
+from hbisac._util.optional import needing
 
 with needing("matplotlib", "Plotting"):
     import matplotlib  # noqa: F401

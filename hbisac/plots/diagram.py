@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, FancyBboxPatch, Polygon
 from numpy.typing import ArrayLike
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
 from hbisac.model.priors import GaussianMixture
 from hbisac.plots.figures import check_azimuth
 from hbisac.plots.styles import COLOURS, style

@@ -4,9 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.estimation.range_doppler import RangeDopplerMap
-from hbisac.linalg import Array
 from hbisac.model import checks
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
 from hbisac.metrics.pattern import captured_power
 from hbisac.model import checks
 from hbisac.model.design import check_design

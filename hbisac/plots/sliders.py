@@ -16,8 +16,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from hbisac._util.screens import in_notebook
 from hbisac.errors import InputError
-from hbisac.screens import in_notebook
 
 _MODES = ("widgets", "frames", "still")
 _SHARPNESS = 1.6  # image pixels to one pixel of the page

@@ -7,8 +7,8 @@ import matplotlib as mpl
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 
+from hbisac._util.screens import in_notebook
 from hbisac.errors import InputError
-from hbisac.screens import in_notebook
 
 #: Colours for series that are not schemes: Okabe and Ito's colour-blind-safe set, less its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")

@@ -1,1 +1,1 @@
-"""The design methods: the paper's blocks a file each, and ours a folder each."""
+"""Our design methods, and the starts that we give to the paper's."""

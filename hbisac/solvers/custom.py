@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
+from hbisac._util.linalg import Array, abs2, complex_normal, herm, orthonormal_basis, side_by_side
 from hbisac.errors import InputError
-from hbisac.linalg import Array, abs2, complex_normal, herm, orthonormal_basis, side_by_side
+from hbisac.metrics.terms import Gradient, Point, Values
 from hbisac.model.design import Design
 from hbisac.model.objective import Objective, evaluate
+from hbisac.problem import Problem, Solution
 from hbisac.solvers import general, joint
-from hbisac.solvers.problem import Problem, Solution
 
 #: The random designs at which the slopes are checked, and the error's scale is first measured.
 PROBES = 3
@@ -24,10 +25,10 @@ FLATTEST = 1e-12
 #: Factors :math:`Z` of the covariance, in units of the budget, and :math:`U` of the projector.
 Factors = tuple[Array, Array]
 #: From both factors, the error and its slopes in :math:`Z^*` and :math:`U^*`.
-Error = Callable[[Array, Array], tuple[float, Array, Array]]
+InFactors = Callable[[Array, Array], tuple[float, Array, Array]]
 
 
-def in_factors(objective: Objective, power: float) -> Error:
+def in_factors(objective: Objective, power: float) -> InFactors:
     r"""The chain rule through :math:`R = PZZ^H` and :math:`\Pi = UU^H`."""
 
     def error(z: Array, u: Array) -> tuple[float, Array, Array]:
@@ -37,7 +38,7 @@ def in_factors(objective: Objective, power: float) -> Error:
     return error
 
 
-def at_full_power(error: Error, cap: float) -> Error:
+def at_full_power(error: InFactors, cap: float) -> InFactors:
     """The error with no reward for sending less.
 
     Under a ``cap`` the search may leave power unspent, but its design is then scaled up until the
@@ -57,7 +58,8 @@ def at_full_power(error: Error, cap: float) -> Error:
     return scaled
 
 
-def _factors(design: Design, power: float) -> Factors:
+def factors(design: Design, power: float) -> Factors:
+    """Those of a design whose budget is ``power`` watts."""
     return side_by_side(design.beams) / np.sqrt(power), orthonormal_basis(design.w_rf)[0]
 
 
@@ -66,7 +68,7 @@ def _direction(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     return x / np.linalg.norm(x)
 
 
-def _probes(problem: Problem) -> list[Factors]:
+def probes(problem: Problem) -> list[Factors]:
     """Random factors with the hardware's ranks, the same on every call."""
     rng, shapes = np.random.default_rng(0), [(x.antennas, x.chains) for x in problem.wirings]
     return [
@@ -75,7 +77,7 @@ def _probes(problem: Problem) -> list[Factors]:
     ]
 
 
-def _mismatch(error: Error, z: Array, u: Array, dz: Array, du: Array) -> str | None:
+def _mismatch(error: InFactors, z: Array, u: Array, dz: Array, du: Array) -> str | None:
     """How the error's change along a direction differs from what its slopes say, if it does."""
     value, by_z, by_u = error(z, u)
     said, found = 2 * (np.vdot(by_z, dz) + np.vdot(by_u, du)).real, []
@@ -90,9 +92,9 @@ def _mismatch(error: Error, z: Array, u: Array, dz: Array, du: Array) -> str | N
 
 def check(problem: Problem, objective: Objective) -> None:
     """Raise an error if the request is too large, or finite differences contradict a slope."""
-    joint.check_size(problem, objective.name)
+    joint.check(problem, objective.name)
     error, rng = in_factors(objective, problem.scenario.power), np.random.default_rng(1)
-    for z, u in _probes(problem):
+    for z, u in probes(problem):
         dz, du = _direction(rng, z.shape), _direction(rng, u.shape)
         # A projector can only turn, so its columns move out of their own range.
         for name, move in (("R", (dz, 0 * du)), ("Pi", (0 * dz, du - u @ (herm(u) @ du)))):
@@ -105,7 +107,7 @@ def check(problem: Problem, objective: Objective) -> None:
                 )
 
 
-def _gauge(error: Error, points: list[Factors]) -> tuple[float, float]:
+def _gauge(error: InFactors, points: list[Factors]) -> tuple[float, float]:
     """The error's median value at these points, and the median size of its slopes."""
     found = (error(*point) for point in points)
     level, scale = np.median([(c, max(map(np.linalg.norm, by))) for c, *by in found], axis=0)
@@ -122,24 +124,24 @@ class Squashed:
 
     ceiling = 1.0
 
-    def __init__(self, problem: Problem, error: Error, level: float, scale: float) -> None:
-        self.error, self.level, self.scale = error, level, scale
+    def __init__(self, problem: Problem, error: InFactors, level: float, scale: float) -> None:
+        self.error, self.level, self.scale, self.power = error, level, scale, problem.scenario.power
         self.work = sum(side.antennas**2 for side in problem.wirings)
 
-    def value(self, beams: Array, basis: Array) -> Array:
-        return self.slopes(beams, basis)[0]
-
-    def slopes(self, beams: Array, basis: Array) -> tuple[Array, Array, Array]:
-        each = map(self.error, beams, basis)
-        error, by_beams, by_basis = map(np.array, zip(*each, strict=True))
-        x = (error - self.level) / self.scale
+    def __call__(self, point: Point) -> Values:
+        error, *gradients = map(
+            np.array, zip(*map(self.error, point.beams, point.basis), strict=True)
+        )
+        x = (error[:, None] - self.level) / self.scale
         y = np.arcsinh(x)
-        steep = (expit(y) * expit(-y) / (np.hypot(1, x) * self.scale))[:, None, None]
-        return expit(y), steep * by_beams, steep * by_basis
+        steep = expit(y) * expit(-y) / (np.hypot(1, x) * self.scale)
+        return Values(
+            expit(y), lambda w: Gradient(*((w * steep)[..., None] * x for x in gradients))
+        )
 
-    def of(self, design: Design, power: float) -> float:
+    def score(self, design: Design) -> float:
         """The error, shifted and scaled so that the solver's relative tolerances suit it."""
-        return 1 + (self.error(*_factors(design, power))[0] - self.level) / self.scale
+        return 1 + (self.error(*factors(design, self.power))[0] - self.level) / self.scale
 
 
 def solve(objective: Objective, problem: Problem, rng: np.random.Generator) -> Solution | None:
@@ -150,12 +152,12 @@ def solve(objective: Objective, problem: Problem, rng: np.random.Generator) -> S
     """
     power = problem.scenario.power
     error = in_factors(objective, power)
-    level, scale = _gauge(error, _probes(problem))
+    level, scale = _gauge(error, probes(problem))
     error = at_full_power(error, problem.cap) if problem.cap else error
     scale = scale or abs(level) or 1.0
     quick = problem.replace(hardware=problem.hardware.replace(phase_bits=None), effort="quick")
     if pilot := general.search(quick, Squashed(problem, error, level, scale), rng):
-        level, nearby = _gauge(error, [_factors(pilot.design, power)])
+        level, nearby = _gauge(error, [factors(pilot.design, power)])
         scale = max(nearby, FLATTEST * scale)
     found = general.search(problem, Squashed(problem, error, level, scale), rng)
     return found and found._replace(history=[level + scale * (x - 1) for x in found.history])

@@ -1,21 +1,21 @@
-"""Designs that meet the users' rates, with no thought for the target."""
+"""Designs that meet the constraints, with no thought for the target."""
 
 import numpy as np
 
+from hbisac._util.waterfilling import link_capacity
 from hbisac.model.arrays import ULA
 from hbisac.model.design import Design
 from hbisac.model.priors import GaussianMixture
+from hbisac.paper.digital import analog_rate, capacity_beams, complete
+from hbisac.problem import Problem
 from hbisac.solvers import joint
-from hbisac.solvers.digital import analog_rate, capacity_beams, complete
-from hbisac.solvers.factor import fit, principal
-from hbisac.solvers.joint.constraints import constraints
-from hbisac.solvers.joint.elastic import WorstShortfall
+from hbisac.solvers.joint.elastic import WorstViolation
+from hbisac.solvers.joint.lagrangian import constraints
 from hbisac.solvers.joint.repair import as_design, repair
 from hbisac.solvers.joint.space import Space
 from hbisac.solvers.joint.streams import digital, drawn
 from hbisac.solvers.phase_bits import fastest_precoder, pinning
-from hbisac.solvers.problem import Problem
-from hbisac.waterfilling import link_capacity
+from hbisac.solvers.search.factor import fit, principal
 
 #: Stands in for the targets, which play no part.
 ANYWHERE = GaussianMixture([0.0], [1e-2], [1.0])
@@ -44,8 +44,8 @@ def nearest(problem: Problem, ample: bool = False) -> Design:
     stops once every user has some rate to spare. Its ``w_rf`` is a placeholder.
     """
     easy, rng = _transmitter(problem), np.random.default_rng(0)
-    joint.check_size(easy)
-    tx, aim = easy.wirings[0], WorstShortfall(easy)
+    joint.check(easy)
+    tx, aim = easy.wirings[0], WorstViolation(easy)
     v_rf = tx.round(tx.random(1, rng), easy.grid_bits)
     first = as_design(easy, v_rf[0], drawn(easy, v_rf, rng)[0], np.eye(1))
     any_receiver = np.eye(problem.scenario.rx.antennas, 1)
@@ -66,16 +66,16 @@ def _rounded(problem: Problem, rng: np.random.Generator) -> Design | None:
     space = Space(problem, problem.wirings[1].random(1, rng))
     x = space.point(v_rf[None], v_bb := digital(problem, guide, rng)[None])
     x[:, : space.cut] = space.point(guide.v_rf[None], v_bb)[:, : space.cut]
-    return repair(space, constraints(problem), x[0], 0)
+    return repair(space, constraints(space), x[0], 0)
 
 
-def any_design(problem: Problem, rng: np.random.Generator) -> Design | None:
+def _with_rates(problem: Problem, rng: np.random.Generator) -> Design | None:
     """Any design that meets the rates, or None. The search for the highest is a last resort."""
     tx, bits = problem.wirings[0], problem.grid_bits
     v_rf, w_rf = (side.round(side.random(1, rng)[0], bits) for side in problem.wirings)
     if problem.rate == 0:
         return as_design(problem, v_rf, drawn(problem, v_rf[None], rng)[0], w_rf)
-    if problem.beyond_link:
+    if not problem.single_link:
         found = (bits and _rounded(problem, rng)) or nearest(problem, ample=True)
         if not joint.meets(problem, found) and np.ptp(problem.rates) > 0:
             found = nearest(Problem(problem.scenario, problem.hardware))
@@ -88,3 +88,16 @@ def any_design(problem: Problem, rng: np.random.Generator) -> Design | None:
             v_rf = fastest_precoder(problem)
     one_target = problem.scenario.replace(targets=[first])
     return complete(Problem(one_target, problem.hardware, problem.min_rate), v_rf, w_rf)
+
+
+def any_design(problem: Problem, rng: np.random.Generator) -> Design | None:
+    """Any design that meets every constraint, or None."""
+    found = _with_rates(problem.replace(constraints=()), rng)
+    if not (found and problem.constraints):
+        return found
+    v_bb = found.v_bb / np.sqrt(problem.scenario.power)
+    found = problem.design(found.v_rf, v_bb, found.w_rf, found.owners)
+    if not joint.meets(problem, found):
+        minimise = pinning.minimise if problem.grid_bits else joint.minimise
+        found = minimise(problem, WorstViolation(problem), found, rng).design
+    return found if joint.meets(problem, found) else None

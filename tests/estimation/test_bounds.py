@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hbisac as hb
+from hbisac.echo.signature import signature
 from hbisac.estimation.bounds import overlap, pair_error
-from hbisac.estimation.signature import signature
 from tests.estimation.designs import random_design
 from tests.support import OFDM, SENSING, close, gaussian, small_scenario, steering
 

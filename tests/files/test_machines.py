@@ -119,12 +119,12 @@ def test_touchstone_without_scikit_rf(monkeypatch):
 
 def test_the_papers_method_without_cvxpy(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    monkeypatch.delitem(sys.modules, "hbisac.solvers.fpp_sca", raising=False)
+    monkeypatch.delitem(sys.modules, "hbisac.paper.fpp_sca", raising=False)
     with pytest.raises(ImportError, match="pip install cvxpy"):
         hb.optimize(hb.presets.narrowband(), hb.Hardware(3, 6), 4.5, method="alternating")
-    monkeypatch.delitem(sys.modules, "hbisac.solvers.ofdm", raising=False)
+    monkeypatch.delitem(sys.modules, "hbisac.paper.ofdm", raising=False)
     with pytest.raises(ImportError, match="pip install cvxpy"):
-        importlib.import_module("hbisac.solvers.ofdm")
+        importlib.import_module("hbisac.paper.ofdm")
 
 
 def test_a_missing_filter_of_hdf5_is_named(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hbisac as hb
-from hbisac.solvers.problem import Problem
+from hbisac.problem import Problem
 from tests.scenes import AHEAD, LEFT, any_result, small_scene
 from tests.support import NARROWBAND, SENSING, close, gaussian, plain_pcrbs, plain_rates
 

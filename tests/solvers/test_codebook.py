@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import hbisac as hb
 from hbisac.metrics.pcrb import receive_matrix
-from hbisac.solvers.codebook import best_columns, dft_matrix
+from hbisac.model.wiring import dft_matrix
+from hbisac.paper.codebook import best_columns
 from tests.support import ARRAYS, SENSING, close, semidefinite
 
 DFT = np.fft.fft(np.eye(12))

@@ -7,8 +7,8 @@ from scipy.optimize import minimize_scalar
 
 import hbisac as hb
 from hbisac.metrics.pcrb import transmit_matrix
-from hbisac.solvers.convex import solved
-from hbisac.solvers.digital import best_beams, capacity_beams, digital_stage, sensing_beams
+from hbisac.paper.convex import solved
+from hbisac.paper.digital import best_beams, capacity_beams, digital_stage, sensing_beams
 from tests.support import (
     ARRAYS,
     DIGITAL_OPTIMA,

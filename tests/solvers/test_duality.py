@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hbisac.solvers.duality import Market, exact_modes, fill_at, modes, solve_dual
+from hbisac.paper.duality import Market, exact_modes, fill_at, modes, solve_dual
 from tests.support import close, dagger, gaussian, plain_nats, semidefinite
 
 each_shape = pytest.mark.parametrize("shape", [(1, 4, 3), (1, 1, 4), (5, 2, 4), (3, 3, 3)], ids=str)

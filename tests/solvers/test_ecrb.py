@@ -7,7 +7,7 @@ import pytest
 import scipy.optimize
 
 import hbisac as hb
-from hbisac.solvers.codebook import dft_matrix
+from hbisac.model.wiring import dft_matrix
 from tests.support import (
     NARROWBAND,
     OFDM,

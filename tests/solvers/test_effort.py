@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.metrics.moments import sides
-from hbisac.solvers import highest_rate, joint, problem
-from hbisac.solvers.gradient import waves
+from hbisac import problem
+from hbisac.echo.sides import sides
+from hbisac.solvers import joint
+from hbisac.solvers.gradient import restarts
+from hbisac.solvers.search import highest_rate
 from tests.scenes import CAR, SCENES, small_scene
 from tests.support import BEST_KNOWN, SCENARIOS, SEEDS, assert_feasible, gaussian, small_scenario
 
@@ -35,7 +37,7 @@ def climbs(request, before, **options):
     for seed in SEEDS:
         start = optimize(*before, seed=seed, **options).design
         with pytest.MonkeyPatch.context() as patch:
-            for module, name in (waves, "_fresh"), (joint, "affordable"):
+            for module, name in (restarts, "_fresh"), (joint, "affordable"):
                 patch.setattr(module, name, lambda *_: pytest.fail("It searched afresh."))
             result = optimize(*request, start=start, seed=seed)
         yield result.pcrb
@@ -147,7 +149,7 @@ def test_other_wrong_options_are_named():
         ({"start": result.design}, "16 sub-carriers"),
         ({"start": silent}, "no power"),
         ({"effort": "fast"}, "quick"),
-        ({"effort": "quick", "method": "alternating"}, "cannot be served by method"),
+        ({"effort": "quick", "method": "alternating"}, "method='alternating' cannot serve effort"),
     ]:
         with pytest.raises(hb.InputError, match=words):
             hb.optimize(NARROWBAND, HYBRID, 4.5, **options)

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from hbisac.solvers.elements import best_element, partial_combiner, sweep, sweep_receiver
+from hbisac.model.wiring import partial_combiner
+from hbisac.paper.elements import best_element, sweep, sweep_receiver
 from tests.support import close, dagger, gaussian, phases, semidefinite
 
 CIRCLE = np.exp(2j * np.pi * np.arange(3600) / 3600)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers.problem import Problem
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation import dual, floor
 from hbisac.solvers.relaxation.targets import Tangents
 from tests.scenes import SCENES, small_scene

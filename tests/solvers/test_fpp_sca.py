@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hbisac.solvers.convex import solved
-from hbisac.solvers.fpp_sca import Subproblem
-from hbisac.solvers.wmmse import decoder, weight
+from hbisac.paper.convex import solved
+from hbisac.paper.fpp_sca import Subproblem
+from hbisac.paper.wmmse import decoder, weight
 from tests.support import dagger, gaussian, phases, plain_nats, semidefinite
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import hbisac as hb
 from hbisac.metrics.pcrb import transmit_matrix
-from hbisac.solvers.digital import digital_stage
+from hbisac.paper.digital import digital_stage
 from tests.support import (
     BEST_KNOWN,
     NARROWBAND,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers.highest_rate import rate_slope
+from hbisac.solvers.search.highest_rate import rate_slope
 from tests.support import NARROWBAND, OFDM, SENSING, close, gaussian, small_scenario
 
 

@@ -5,16 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hbisac as hb
-from hbisac.solvers import gradient, joint, phase_bits
-from hbisac.solvers.digital import complete
-from hbisac.solvers.phase_bits import pinning
-from hbisac.solvers.problem import Problem
+from hbisac.paper.digital import complete
+from hbisac.problem import Problem
+from hbisac.solvers import gradient
+from hbisac.solvers.search.efforts import EFFORTS
 from tests.scenes import small_scene
-from tests.support import NARROWBAND, small_scenario
+from tests.support import NARROWBAND, shorten, small_scenario
 
 
 @pytest.mark.parametrize("effort", ["quick", "normal", "thorough"])
-def test_the_history_is_the_best_design_after_each_leg(effort, monkeypatch):
+def test_the_history_is_the_best_design_after_each_iteration(effort, monkeypatch):
     leaders, search = [], gradient.search
     monkeypatch.setattr(gradient, "search", lambda *x: leaders.extend(search(*x)) or leaders)
     request = NARROWBAND, hb.Hardware(3, 6), 4.5
@@ -38,13 +38,13 @@ def two_users(**options):
 
 
 def test_few_bits_report_the_limit_on_the_continuous_search(monkeypatch):
-    monkeypatch.setattr(joint, "MOST_LEGS", 1)
+    shorten(monkeypatch, iterations=1)
     assert two_users().stop_reason == "iteration limit"
 
 
 @pytest.mark.parametrize("turns", [0, 1, 2, 5])
 def test_few_bits_have_not_converged_while_the_last_turn_gains(turns, monkeypatch):
-    monkeypatch.setattr(pinning, "TURNS", turns)
+    shorten(monkeypatch, turns=turns)
     result = two_users()
     gains = result.history[-2] > 1.001 * result.history[-1]
     assert gains or turns, "the first turn improves on a design that only meets the rates"
@@ -55,5 +55,5 @@ def test_a_climb_on_the_grid_reports_a_spent_budget(monkeypatch):
     request = small_scenario(), hb.Hardware(2, 2, phase_bits=2), 1.0
     start = hb.optimize(*request, objective="pcrb", effort="quick").design
     assert hb.optimize(*request, objective="pcrb", start=start).stop_reason == "converged"
-    monkeypatch.setitem(phase_bits.SHARES, "normal", 0)
+    monkeypatch.setitem(EFFORTS, "normal", EFFORTS["normal"]._replace(grid=0))
     assert hb.optimize(*request, objective="pcrb", start=start).stop_reason == "iteration limit"

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers.convex import solved
-from hbisac.solvers.problem import Problem
+from hbisac.paper.convex import solved
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation.infeasibility import capacities, disprove
 from tests.scenes import SCENES, small_scene
 from tests.sdr import digital_optimum

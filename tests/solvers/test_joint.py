@@ -7,14 +7,14 @@ import pytest
 
 import hbisac as hb
 from hbisac.metrics.confusion import Confusion, confusion
+from hbisac.metrics.ecrb import ExpectedCRB
+from hbisac.metrics.pcrb import PosteriorCRB
+from hbisac.paper.digital import complete
+from hbisac.problem import Problem
 from hbisac.solvers import joint
-from hbisac.solvers.digital import complete
-from hbisac.solvers.ecrb import ExpectedCRB
-from hbisac.solvers.highest_rate import highest_rate
 from hbisac.solvers.joint.lagrangian import Lagrangian
 from hbisac.solvers.joint.streams import digital_shape
-from hbisac.solvers.pcrb import PosteriorCRB
-from hbisac.solvers.problem import Problem
+from hbisac.solvers.search.highest_rate import highest_rate
 from tests.support import (
     BEST_KNOWN,
     SCENARIOS,
@@ -23,6 +23,7 @@ from tests.support import (
     close,
     gaussian,
     searches,
+    shorten,
     small_scenario,
 )
 
@@ -72,7 +73,7 @@ def test_a_design_is_feasible_up_to_the_highest_rate(
     hardware, objective, carriers, share, monkeypatch
 ):
     # A search that is cut short leans hardest on the repair.
-    monkeypatch.setattr(joint, "MOST_LEGS", 4)
+    shorten(monkeypatch, iterations=4)
     scenario = small_scenario(carriers=carriers)
     min_rate = share * hb.max_rate(scenario, hardware)
     result = hb.optimize(scenario, hardware, min_rate, objective=objective)
@@ -90,7 +91,7 @@ def test_a_design_is_feasible_up_to_the_highest_rate(
     [("ecrb", 1, 1, 0.0), ("ecrb", 2, 3, 0.8), ("ecrb", 1, 2, 1.0), ("mse", 2, 1, 0.8)],
 )
 def test_a_few_bit_design_is_feasible(hardware, objective, bits, carriers, share, monkeypatch):
-    monkeypatch.setattr(joint, "STARTS", 4)
+    shorten(monkeypatch, iterations=4, starts=4, turns=2)
     scenario, hardware = small_scenario(carriers=carriers), hardware.replace(phase_bits=bits)
     min_rate = share * hb.max_rate(scenario, hardware)
     result = hb.optimize(scenario, hardware, min_rate, objective=objective)

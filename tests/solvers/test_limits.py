@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.metrics import moments
+from hbisac.echo.sides import sides
 from hbisac.solvers import joint
 from tests.support import SENSING, close, gaussian, phases
 
@@ -61,7 +61,7 @@ def test_many_wide_targets_are_scored_on_rules_that_fit(rng, monkeypatch):
     design = hb.Design(phases(rng, 16, 4), gaussian(rng, 4, 2) / 11, phases(rng, 16, 8))
 
     def scored():
-        moments.sides.cache_clear()
+        sides.cache_clear()
         tracemalloc.start()
         try:
             return hb.pcrbs(scenario, design), tracemalloc.get_traced_memory()[0]
@@ -69,6 +69,6 @@ def test_many_wide_targets_are_scored_on_rules_that_fit(rng, monkeypatch):
             tracemalloc.stop()
 
     exact, held = scored()
-    monkeypatch.setattr("hbisac.metrics.pcrb.MOST_ENTRIES", 2**17)  # one target's rule would fit
+    monkeypatch.setattr("hbisac.echo.sides.MOST_ENTRIES", 2**17)  # one target's rule would fit
     rough, fewer = scored()
     assert rough == close(exact, 1e-4) and fewer < held / 4

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.metrics.confusion import Confusion, angle_weights, confusion, grid
-from hbisac.solvers import mse
-from hbisac.solvers.problem import Problem
+from hbisac.metrics.confusion import angle_weights, confusion, grid
+from hbisac.problem import Problem
+from hbisac.solvers.joint.repair import meet_rate
 from tests.support import (
     NARROWBAND,
     OFDM,
@@ -65,19 +65,6 @@ def test_the_grid_resolves_a_narrow_component_on_a_wide_one():
     assert mass[near] @ (theta[near] - 0.1) ** 2 == close(0.5e-10, 0.03)
 
 
-def test_the_released_factors_give_the_same_confusion_and_shortfall():
-    rng, scenario = np.random.default_rng(1), small_scenario(carriers=2)
-    problem = Problem(scenario, hb.Hardware(3, 2, "full"), 9.0)
-    v_rf, v_bb, w_rf = phases(rng, 1, 4, 3), gaussian(rng, 1, 2, 3, 3), phases(rng, 1, 4, 2)
-    design, objective = problem.design(v_rf[0], v_bb[0], w_rf[0]), Confusion(scenario)
-    value = objective.value(mse.unit_covariance(v_rf, v_bb)[0], mse.projector_of(w_rf))
-    assert value[0] == close(confusion(scenario, design), 1e-8)
-    lagrangian = mse.Lagrangian(problem, objective, w_rf)
-    note = lagrangian(lagrangian.point(v_rf, v_bb), np.arange(1)).note
-    assert note.shape == (1,)
-    assert note[0] == close((9 - hb.rate(scenario, design)) / max(9, hb.capacity(scenario)), 1e-9)
-
-
 def test_a_rate_with_little_to_spare_still_leaves_room_to_improve():
     hardware = hb.Hardware(3, 6)
     result = design_for_mse(OFDM, hardware, 0.999 * hb.max_rate(OFDM, hardware))
@@ -90,10 +77,10 @@ def test_a_blend_with_water_filling_meets_the_rate():
     matrices = phases(rng, 4, 3), gaussian(rng, 3, 3, 1), np.eye(4)
     hardware = hb.Hardware(3, None)
     rate = hb.rate(scenario, Problem(scenario, hardware).design(*matrices)) + 0.5
-    design = mse.meet_rate(Problem(scenario, hardware, rate), *matrices)
+    design = meet_rate(Problem(scenario, hardware, rate), *matrices)
     assert hb.rate(scenario, design) >= rate
     assert design.power == close(scenario.power, 1e-12)
-    assert mse.meet_rate(Problem(scenario, hardware, 50.0), *matrices) is None
+    assert meet_rate(Problem(scenario, hardware, 50.0), *matrices) is None
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.ofdm import digital_stage_convex
+from hbisac.paper.digital import digital_stage
+from hbisac.paper.ofdm import digital_stage_convex
 from tests.support import ARRAYS, NARROWBAND, SCENARIOS, close, plain_rate
 
 V, W = ARRAYS["v_rf"], ARRAYS["w_partial"]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.phase_bits import quantise, refit
+from hbisac.model.phases import quantise
+from hbisac.paper.digital import digital_stage
+from hbisac.solvers.search.factor import refit
 from tests.support import (
     NARROWBAND,
     assert_feasible,
@@ -138,5 +139,5 @@ def test_a_seed_fixes_the_design():
 
 @pytest.mark.parametrize("change", [{"receiver": "full"}, {"phase_bits": 2}])
 def test_an_unsupported_request_is_reported_before_an_infeasible_rate(change):
-    with pytest.raises(hb.InputError, match="paper's method"):
+    with pytest.raises(hb.InputError, match="'alternating' cannot serve"):
         hb.optimize(NARROWBAND, hb.Hardware(3, 6, **change), 1000, method="alternating")

@@ -8,10 +8,10 @@ import pytest
 from scipy.linalg import block_diag
 
 import hbisac as hb
+from hbisac.paper.convex import solved
+from hbisac.paper.digital import digital_stage
+from hbisac.problem import Problem
 from hbisac.solvers import relaxation
-from hbisac.solvers.convex import solved
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.problem import Problem
 from hbisac.solvers.relaxation import barrier
 from tests.sdr import plain_chain_matrices
 from tests.support import (

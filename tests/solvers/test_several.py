@@ -6,15 +6,23 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers import joint
-from hbisac.solvers.joint.elastic import Elastic, WorstShortfall
-from hbisac.solvers.joint.lagrangian import Lagrangian, Sum
+from hbisac.metrics.pcrb import PosteriorCRB
+from hbisac.metrics.terms import Sum
+from hbisac.problem import Problem
+from hbisac.solvers.joint.elastic import Elastic, WorstViolation
+from hbisac.solvers.joint.lagrangian import Lagrangian
 from hbisac.solvers.joint.streams import digital_shape
-from hbisac.solvers.pcrb import PosteriorCRB
-from hbisac.solvers.problem import Problem
 from tests.scenes import CHANNELS, SCENES, small_scene
 from tests.sdr import digital_optimum
-from tests.support import SCENARIOS, assert_feasible, close, gaussian, in_other_units, searches
+from tests.support import (
+    SCENARIOS,
+    assert_feasible,
+    close,
+    gaussian,
+    in_other_units,
+    searches,
+    shorten,
+)
 
 HARDWARE = {
     "full": hb.Hardware(3, 2),
@@ -42,7 +50,7 @@ def test_the_gradient_matches_finite_differences(hardware, shape):
     v_rf, w_rf = (side.random(2, rng) for side in problem.wirings)
     v_bb = gaussian(rng, 2, *digital_shape(problem))
     lagrangians = [Lagrangian(problem, Sum([PosteriorCRB(x) for x in scenario.by_target]), w_rf)]
-    lagrangians += [Elastic(problem, WorstShortfall(problem), w_rf)] if scenario.users else []
+    lagrangians += [Elastic(problem, WorstViolation(problem), w_rf)] if scenario.users else []
     for lagrangian in lagrangians:
         lagrangian.multiplier[:] = 0.7
         x = lagrangian.point(v_rf, v_bb)
@@ -115,8 +123,7 @@ def test_a_design_is_feasible_up_to_the_highest_rate(
     hardware, shape, objective, bits, share, monkeypatch
 ):
     # A search that is cut short leans hardest on the repair.
-    monkeypatch.setattr(joint, "MOST_LEGS", 3)
-    monkeypatch.setattr(joint, "STARTS", 4)
+    shorten(monkeypatch, iterations=3, starts=4)
     scenario, hardware = small_scene(1, *SHAPES[shape]), hardware.replace(phase_bits=bits)
     rate = share * hb.max_rate(scenario, hardware) if scenario.users else 0
     result = optimize(scenario, hardware, rate, objective=objective)

@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 import hbisac as hb
-from hbisac.solvers import joint
-from hbisac.solvers.digital import digital_stage
-from hbisac.solvers.problem import Problem
+from hbisac.paper.digital import digital_stage
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation import dual, floor
 from hbisac.solvers.relaxation.targets import Tangents
 from tests.scenes import CAR, LEFT, PLANAR, ring, small_scene
 from tests.sdr import digital_optimum, relaxed_optimum
-from tests.support import close, plain_pcrb
+from tests.support import close, plain_pcrb, shorten
 
 TILTED = hb.Target(hb.GaussianMixture([[-0.5, 0.4]], [[[4e-3, 3e-3], [3e-3, 5e-3]]], [1]), 0.3)
 TARGETS = [TILTED, LEFT.replace(echo_gain=0.1), CAR.replace(echo_gain=0.2)]
@@ -85,7 +84,7 @@ def test_a_planar_dft_receiver_is_bounded_by_its_best_subset():
     [(0, hb.Hardware(2, 2, "dft")), (1, hb.Hardware(2, 3)), (2, hb.Hardware(2, 2, "full"))],
 )
 def test_no_optimised_design_beats_the_bound(seed, hardware, monkeypatch):
-    monkeypatch.setattr(joint, "STARTS", 4)
+    shorten(monkeypatch, starts=4)
     scenario = scene(seed, [2], targets=seed + 1, rx=hb.UPA(2, 3))
     bound = hb.lower_bound(scenario, hardware, 3)
     digital = hb.lower_bound(scenario, hb.Hardware(), 3)

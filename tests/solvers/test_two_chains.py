@@ -4,7 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from hbisac.solvers.two_chains import spanning, two_chains
+from hbisac.paper.two_chains import spanning, two_chains
 from tests.support import gaussian
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hbisac.solvers.wmmse import decoder, error_matrix, minorant, surrogate, weight
+from hbisac.paper.wmmse import decoder, error_matrix, minorant, surrogate, weight
 from tests.support import close, dagger, gaussian, phases, plain_nats, semidefinite
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import cells
 from hbisac.files.logs import columns, names
 from hbisac.files.logs.readings import Readings
 from hbisac.files.logs.table import Table
-from hbisac.linalg import Array
 
 AZIMUTH = re.compile(r"(bearing|brg|azimuth?|azim?|az|peilung)s?(deg|rad|angle|winkel)?")
 ELEVATION = re.compile(r"(el|ele|elev|elevation|elevacion)s?(deg|rad|angle|winkel)?|hohenwinkel")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from hbisac._util.optional import needing
 from hbisac.errors import InputError
 from hbisac.files import containers, text
 from hbisac.files.blame import reading
@@ -14,7 +15,6 @@ from hbisac.files.logs import columns, trees
 from hbisac.files.logs.layout import read_table
 from hbisac.files.logs.sideways import read_sideways
 from hbisac.files.logs.table import Request, Table
-from hbisac.optional import needing
 
 ARRAYS = (b"\x93NUMPY", b"\x89HDF", b"MATLAB 5", b"MATLAB 7", b"# Created by Octave")
 MOST_UNPACKED = 4 * text.MOST_BYTES

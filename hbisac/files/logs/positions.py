@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.model import checks
 
 RADIUS = 6378137.0

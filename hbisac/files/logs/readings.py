@@ -7,11 +7,11 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
 from hbisac.files import cells
 from hbisac.files.logs import columns, names, positions
 from hbisac.files.logs.table import Row, Table
-from hbisac.linalg import Array
 
 BACKWARD = {"s", "w", "south", "west"}
 # A ship's transponder reports this position when it has none.

@@ -1,35 +1,27 @@
 """The gradient solver: the exact digital stage inside, L-BFGS on all the phases outside."""
 
+from functools import partial
+
 import numpy as np
 
-from hbisac.linalg import Array, herm, orthonormal_basis
+from hbisac._util.linalg import Array, herm, orthonormal_basis, times
 from hbisac.metrics.pcrb import pcrb
 from hbisac.metrics.rate import rate
 from hbisac.model.design import Design
-from hbisac.solvers.codebook import dft_matrix
-from hbisac.solvers.digital import complete
-from hbisac.solvers.duality import solve_dual
-from hbisac.solvers.factor import principal
-from hbisac.solvers.gradient.landscape import Landscape
-from hbisac.solvers.gradient.multistart import HOPELESS, Runner
-from hbisac.solvers.gradient.waves import (  # noqa: F401
-    DEAREST,
-    FIRST_WAVE,
-    LATER_WAVE,
-    LEVEL,
-    MOST_WAVES,
-    POLISH,
-    climb,
-    search,
-    second_thoughts,
-)
-from hbisac.solvers.highest_rate import restore
-from hbisac.solvers.phases import times
-from hbisac.solvers.problem import Problem, Solution, reason
-from hbisac.solvers.two_chains import spanning
+from hbisac.model.wiring import dft_matrix
+from hbisac.paper.digital import complete
+from hbisac.paper.duality import solve_dual
+from hbisac.paper.two_chains import spanning
+from hbisac.problem import Problem, Solution, reason
+from hbisac.problem.support import EXACT
+from hbisac.solvers.gradient.multipliers import HOPELESS, Iterate
+from hbisac.solvers.gradient.reduced import ReducedObjective
+from hbisac.solvers.gradient.restarts import refitted, resume, search
+from hbisac.solvers.search.efforts import EFFORTS
+from hbisac.solvers.search.factor import principal
+from hbisac.solvers.search.highest_rate import restore
+from hbisac.solvers.search.record import Record
 
-#: The steps in a leg of a climb from a given start, and its tolerance.
-WARM_LEG, WARM_TOLERANCE = 3, 5e-4
 # PCRBs that are this close, relatively, count as equal.
 _SAME = 1e-4
 
@@ -49,10 +41,10 @@ def _stand_in(problem: Problem) -> Problem:
     )
 
 
-def _design(problem: Problem, runner: Runner) -> Design | None:
+def _design(problem: Problem, end: Iterate) -> Design | None:
     """The exact design for phases found on the stand-in, or None if they miss the rate."""
     antennas, chains = problem.scenario.tx.antennas, problem.hardware.tx_chains
-    v_rf, w_rf, price = runner.v_rf, runner.w_rf, runner.price
+    v_rf, w_rf, price = end.v_rf, end.w_rf, end.price
     if chains is None:
         return complete(problem, np.eye(antennas), w_rf, price)
     if chains == antennas:
@@ -64,28 +56,24 @@ def _design(problem: Problem, runner: Runner) -> Design | None:
     return complete(problem, v_rf, w_rf, price) or complete(problem, restore(problem, v_rf), w_rf)
 
 
-def _pcrbs(problem: Problem, leaders: list[Runner]) -> Array:
+def _pcrbs(problem: Problem, leaders: list[Iterate]) -> Array:
     """Each leader's PCRB with the exact digital stage, to 1e-5. Infinity misses the rate."""
     pcrbs: list[float] = []
     size = problem.affordable(64)
     for first in range(0, len(leaders), size):
         v_rf, w_rf = zip(*((r.v_rf, r.w_rf) for r in leaders[first : first + size]), strict=True)
-        landscape = Landscape(problem, np.array(v_rf), np.array(w_rf), tolerance=1e-5)
-        exact = landscape(landscape.start(), np.arange(len(v_rf)))
+        objective = ReducedObjective(problem, np.array(v_rf), np.array(w_rf), tolerance=1e-5)
+        exact = objective(objective.start(), np.arange(len(v_rf)))
         bounds = [problem.pcrb(x) for x in exact.value]
         pcrbs += list(np.where(np.asarray(exact.note) < HOPELESS, bounds, np.inf))
     return np.array(pcrbs)
 
 
-def resumed(problem: Problem, start: Design, end: Design, converged: bool) -> Solution:
-    """The outcome of a climb to ``end``. The ``start`` itself counts if it meets the rate.
-
-    :meta private:
-    """
+def resumed(problem: Problem, start: Design, end: Design, converged: bool) -> Solution | None:
+    """The outcome of a climb to ``end``. The ``start`` itself counts if it meets the rate."""
     feasible = rate(problem.scenario, start) * np.log(2) >= problem.rate - 1e-9
-    designs = [start, end] if feasible else [end]
-    pcrbs = [pcrb(problem.scenario, design) for design in designs]
-    return Solution(designs[np.argmin(pcrbs)], [*np.minimum.accumulate(pcrbs)], reason(converged))
+    record = Record(partial(pcrb, problem.scenario), start if feasible else None, end)
+    return record.solution(reason(converged))
 
 
 def _resume(
@@ -99,42 +87,40 @@ def _resume(
     price, reached = 1.0, min(rate(problem.scenario, start) * np.log(2), easy.rate)
     if easy.rate > 0:
         basis = tx.basis(v_rf[None]).columns
-        a = (
-            herm(basis)
-            @ easy.transmit_matrix(easy.wirings[1].basis(start.w_rf[None]).columns)
-            @ basis
-        )
+        combiner = easy.wirings[1].basis(start.w_rf[None]).columns
+        a = herm(basis) @ easy.transmit_matrix(combiner) @ basis
         dual = solve_dual(a, times(easy.channel, basis), reached or easy.rate, tolerance=1e-2)
         price = float(dual.price[0])
-    tolerance = POLISH if problem.effort == "thorough" else WARM_TOLERANCE
-    runner = climb(easy, Runner(0, price, v_rf, start.w_rf, False), WARM_LEG, tolerance)[0]
-    for rival in second_thoughts(easy, runner, rng)[:1]:
-        if rival.converged and rival.information > runner.information:
-            runner = climb(easy, rival, WARM_LEG, tolerance)[0]
-    design = _design(problem, runner)
-    return resumed(problem, start, design, runner.converged) if design else None
+    schedule = EFFORTS[problem.effort].gradient.warm
+    end = resume(easy, Iterate(0, price, v_rf, start.w_rf, False), schedule)[0]
+    for rival in refitted(easy, end, rng)[:1]:
+        if rival.converged and rival.information > end.information:
+            end = resume(easy, rival, schedule)[0]
+    design = _design(problem, end)
+    return resumed(problem, start, design, end.converged) if design else None
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     """Run the gradient solver with continuous phases. None means that the rate was not met."""
+    problem.require("The gradient solver", EXACT)
     scenario, easy = problem.scenario, _stand_in(problem)
     if easy.hardware.tx_chains is None and easy.hardware.rx_chains is None:
         design = _design(
-            problem, Runner(0, 0, np.eye(scenario.tx.antennas), np.eye(scenario.rx.antennas), True)
+            problem, Iterate(0, 0, np.eye(scenario.tx.antennas), np.eye(scenario.rx.antennas), True)
         )
         return Solution(design, [pcrb(scenario, design)], "solved exactly") if design else None
 
     if problem.start and (warm := _resume(problem, easy, problem.start, rng)):
         return warm
 
-    found: list[tuple[float, Design, Runner]] = []
+    found: list[tuple[float, Design, Iterate]] = []
 
-    def judge(runners: list[Runner]) -> tuple[float, Runner | None]:
-        """Make the best feasible runner a design, and keep it if it is the best so far."""
-        for runner in runners[:4]:
-            if design := _design(problem, runner):
+    def judge(ends: list[Iterate]) -> tuple[float, Iterate | None]:
+        """Make the best feasible end a design, and keep it if it is the best so far."""
+        for end in ends[:4]:
+            if design := _design(problem, end):
                 if (bound := pcrb(scenario, design)) < (found[-1][0] if found else np.inf):
-                    found.append((bound, design, runner))
+                    found.append((bound, design, end))
                 break
         return (found[-1][0], found[-1][2]) if found else (np.inf, None)
 
@@ -142,8 +128,8 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     if not found:
         return None
     pcrbs = _pcrbs(easy, leaders)
-    if pcrbs.min() < found[-1][0] * (1 - _SAME):  # the race misjudged a start that it cut
+    if pcrbs.min() < found[-1][0] * (1 - _SAME):  # the search misjudged a start that it cut
         judge([leaders[pcrbs.argmin()]])
-    lowest, design, runner = found[-1]
+    lowest, design, end = found[-1]
     history = np.minimum.accumulate(pcrbs[pcrbs < np.inf].clip(lowest))
-    return Solution(design, [*history, lowest], reason(runner.converged))
+    return Solution(design, [*history, lowest], reason(end.converged))

@@ -11,59 +11,38 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hbisac._util.linalg import Array
 from hbisac.errors import InputError
-from hbisac.linalg import Array
 from hbisac.metrics.rate import rates
+from hbisac.metrics.terms import Criterion, Point
 from hbisac.model.checks import THINNING
 from hbisac.model.design import Design
-from hbisac.solvers.digital import analog_rate
-from hbisac.solvers.joint.elastic import Elastic, WorstShortfall
+from hbisac.paper.digital import analog_rate
+from hbisac.problem import Problem, Solution, reason
+from hbisac.problem.support import JOINT
+from hbisac.solvers.joint.elastic import Elastic, WorstViolation
 from hbisac.solvers.joint.exchange import exchange
-from hbisac.solvers.joint.lagrangian import Lagrangian, Objective
+from hbisac.solvers.joint.lagrangian import Lagrangian
 from hbisac.solvers.joint.streams import digital, digital_shape, drawn
-from hbisac.solvers.lbfgs import Climbers
-from hbisac.solvers.problem import Problem, Solution, reason
-from hbisac.solvers.starts import mutations
+from hbisac.solvers.search.efforts import EFFORTS
+from hbisac.solvers.search.lbfgs import LBFGS
+from hbisac.solvers.search.multistart import Progress, Schedule, multistart
+from hbisac.solvers.search.record import Record
+from hbisac.solvers.search.starts import mutations
 
-#: The most starts, and the share of them that goes on after each leg.
-STARTS, KEEP = 32, 0.75
-#: The L-BFGS steps in a leg, between two updates of the multipliers, and the most legs.
-LEG, MOST_LEGS = 20, 50
-#: A start has converged when a leg changes its objective by less than this, relatively.
-TOLERANCE = 1e-4
+#: The past steps that L-BFGS remembers.
+DEPTH = 20
 #: A design with this share of every rate to spare is well inside the constraints.
 SPARE = 0.1
 #: The most entries of the digital precoders: sub-carriers times chains times streams.
 MOST_ENTRIES = 2**15
-
-
-class Plan(NamedTuple):
-    """What an effort means for this solver, as multiples of the constants above."""
-
-    starts: float
-    leg: float
-    legs: float
-    tolerance: float
-    waves: int  #: after the first, of mutations of the best design
-
-
-PLANS = {
-    "quick": Plan(0.25, 0.5, 0.8, 10, 0),
-    "normal": Plan(1, 1, 1, 1, 0),
-    "thorough": Plan(2, 1, 6, 0.1, 3),
-}
-#: One climb from a given start.
-WARM = {
-    "quick": Plan(0, 0.3, 3, 50, 0),
-    "normal": Plan(0, 0.3, 3, 5, 0),
-    "thorough": PLANS["thorough"],
-}
-#: The amplitude with which it tries the streams that the start leaves unused.
+#: The amplitude with which a warm start tries the streams that it leaves unused.
 FAINT = 0.02
 
 
-def check_size(problem: Problem, objective: str = "") -> None:
-    """Raise an error if the digital precoders are too many to climb."""
+def check(problem: Problem, objective: str = "") -> None:
+    """Raise an error if the request has an unknown feature, or too many digital weights."""
+    problem.require("hb.optimize", JOINT)
     if (entries := math.prod(digital_shape(problem))) > MOST_ENTRIES:
         who = f"objective={objective!r}" if objective else "This request"
         raise InputError(
@@ -72,15 +51,15 @@ def check_size(problem: Problem, objective: str = "") -> None:
         )
 
 
-def affordable(problem: Problem, objective: Objective) -> int:
-    """How many starts to run side by side: all on a small problem, and four on the largest."""
+def affordable(problem: Problem, objective: Criterion) -> int:
+    """How many starts to run side by side: all on a small problem, and an eighth on the largest."""
     work = objective.work + 20 * math.prod(digital_shape(problem))
-    return max(2, int(PLANS[problem.effort].starts * np.clip(STARTS * 4000 / work, 4, STARTS)))
+    return max(2, int(EFFORTS[problem.effort].joint.starts * np.clip(4000 / work, 1 / 8, 1)))
 
 
-def stiffened(problem: Problem, aim: Objective, known: Design, w_rf: Array) -> Lagrangian:
+def stiffened(problem: Problem, aim: Criterion, known: Design, w_rf: Array) -> Lagrangian:
     """A Lagrangian whose penalty suits the rate that the ``known`` design has to spare."""
-    if isinstance(aim, WorstShortfall):
+    if isinstance(aim, WorstViolation):
         return Elastic(problem, aim, w_rf)
     lagrangian = Lagrangian(problem, aim, w_rf)
     if problem.rate > 0:
@@ -91,70 +70,57 @@ def stiffened(problem: Problem, aim: Objective, known: Design, w_rf: Array) -> L
 
 def spare(problem: Problem, design: Design) -> float:
     """The least share of a user's rate that the design, or its ``v_rf``, could give up."""
-    if problem.beyond_link:
-        most = rates(problem.scenario, design)
-    else:
+    if problem.single_link:
         most = np.array([analog_rate(problem, design.v_rf)])
+    else:
+        most = rates(problem.scenario, design)
     return float(1 - np.max(problem.min_rate / np.maximum(most, problem.min_rate).clip(1e-300)))
 
 
 def meets(problem: Problem, design: Design) -> bool:
-    """Whether the design gives every user its rate."""
-    return bool(np.all(rates(problem.scenario, design) >= np.subtract(problem.min_rate, 1e-9)))
+    """Whether a design that keeps to the limits on power meets the other constraints too."""
+    served = rates(problem.scenario, design) >= np.subtract(problem.min_rate, 1e-9)
+    others = (x(Point.of(design, problem.scenario.power)) for x in problem.other_constraints)
+    return bool(served.all()) and all(x.value.max() <= 1e-9 for x in others)
 
 
-class Record:
-    """The best feasible design so far, and its objective after each offer."""
-
-    def __init__(self, lagrangian: Lagrangian, known: Design) -> None:
-        self.best, self.history = known, [lagrangian.score(known)]
-
-    def offer(self, lagrangian: Lagrangian, x: Array, rows: Array) -> None:
-        """Repair each of the points (B, n) of the starts ``rows``, and keep the best."""
-        self.history.append(self.history[-1])
-        for point, row, w_rf in zip(x, rows, lagrangian.matrices(x, rows)[2], strict=True):
+def repaired(lagrangian: Lagrangian, x: Array, rows: Array, best: Design) -> Iterator[Design]:
+    """A feasible design for each of the vectors (B, n) of the starts ``rows``."""
+    for vector, row, w_rf in zip(x, rows, lagrangian.matrices(x, rows)[2], strict=True):
+        if design := lagrangian.design(vector, row):
+            yield design
+        elif not lagrangian.problem.other_constraints:
             # At the very edge of the rate the transmitter cannot move, but the receiver still can.
-            design = lagrangian.design(point, row) or self.best.replace(w_rf=w_rf)
-            if (value := lagrangian.score(design)) < self.history[-1]:
-                self.best, self.history[-1] = design, value
+            yield best.replace(w_rf=w_rf)
 
 
 class Leader(NamedTuple):
-    """The best start after a leg."""
+    """The best start after an outer iteration."""
 
     x: Array  #: (1, n)
     rows: Array  #: (1,)
     converged: bool  #: whether it and all the others have stopped
 
 
-def leaders(lagrangian: Lagrangian, x: Array, plan: Plan) -> Iterator[Leader]:
-    """Climb from the points ``x`` until none moves. Yields the best start after each leg."""
-    climbers, tolerance = Climbers(lagrangian, x, depth=LEG), plan.tolerance * TOLERANCE
-    for leg in range(int(plan.legs * MOST_LEGS)):
-        before = climbers.value
-        for _ in range(int(plan.leg * LEG)):
-            climbers.step()
+def leaders(lagrangian: Lagrangian, x: Array, schedule: Schedule) -> Iterator[Leader]:
+    """Climb from the vectors ``x``. Yields the best start after each outer iteration."""
+
+    def update(lbfgs: LBFGS, gain: Array, accepted: Array) -> Progress:
         if lagrangian.analog.rx.selects:
-            exchange(lagrangian, climbers)
-            climbers.refresh()
-        gain = climbers.value - before
-        motion = gain + lagrangian.update(climbers.rows, climbers.note, tolerance)
-        if climbers.note.size:
-            climbers.refresh()
-        leader = np.argmax(climbers.value, keepdims=True)
-        # A start goes on while it moves and, at its present pace, could still take the lead.
-        go = (motion > tolerance) & (climbers.value + 10 * motion >= climbers.value.max())
-        yield Leader(climbers.x[leader], climbers.rows[leader], not go.any())
-        if not go.any():
-            return
-        go[leader] = True
-        order = np.argsort(-np.where(np.arange(len(go)) == leader, np.inf, climbers.value + gain))
-        climbers.keep(order[go[order]][: max(2, round(len(x) * KEEP**leg))])
+            before = lbfgs.value
+            exchange(lagrangian, lbfgs)
+            gain = gain + lbfgs.value - before
+        return lagrangian.update(schedule.tolerance, lbfgs, gain, accepted)
+
+    lbfgs = LBFGS(lagrangian, x, DEPTH)
+    for stage in multistart(lbfgs, schedule, update):
+        best = np.argmax(stage.value, keepdims=True)
+        yield Leader(lbfgs.x[best], lbfgs.rows[best], stage.finished)
 
 
 def minimise(
     problem: Problem,
-    objective: Objective,
+    objective: Criterion,
     known: Design,
     rng: np.random.Generator,
     enough: Callable[[Design], bool] = lambda _: False,
@@ -163,43 +129,40 @@ def minimise(
 
     The search ends early at a design that is good ``enough``.
     """
-    plan, count, record = PLANS[problem.effort], affordable(problem, objective), None
-    for wave in range(1 + plan.waves):
-        best = record.best if record else known
+    plan, count = EFFORTS[problem.effort].joint, affordable(problem, objective)
+    record, best = Record(objective.score, known), known
+    for restart in range(1 + plan.restarts):
         v_rf, w_rf = (side.random(count, rng) for side in problem.wirings)
-        if wave:
+        if restart:
             v_rf, w_rf = mutations(problem, best.v_rf, best.w_rf, count, rng)
         # The best design is a start, and its precoder gives some others a rate to begin with.
         v_rf[: 1 + count // 4], w_rf[0] = best.v_rf, best.w_rf
         v_bb = drawn(problem, v_rf, rng)
-        kept = np.s_[:: 2 if wave else count]
+        kept = np.s_[:: 2 if restart else count]
         v_bb[kept] = digital(problem, best, rng)
         lagrangian = stiffened(problem, objective, known, w_rf)
-        record = record or Record(lagrangian, known)
-        for leader in leaders(lagrangian, lagrangian.point(v_rf, v_bb), plan):
-            record.offer(lagrangian, leader.x, leader.rows)
-            if enough(record.best):
-                return Solution(record.best, record.history, "good enough")
-    return Solution(record.best, record.history, reason(leader.converged))  # type: ignore[union-attr]
+        for leader in leaders(lagrangian, lagrangian.point(v_rf, v_bb), plan.schedule):
+            record.offer(*repaired(lagrangian, leader.x, leader.rows, best))
+            if enough(best := record.best or best):
+                return Solution(best, record.history, "good enough")
+    return Solution(best, record.history, reason(leader.converged))
+
+
+def warm_start(
+    problem: Problem, objective: Criterion, start: Design, rng: np.random.Generator
+) -> tuple[Lagrangian, Array, Record]:
+    """The Lagrangian and vector (1, n) of ``start``, which is the record if it is feasible."""
+    lagrangian = Lagrangian(problem, objective, start.w_rf[None])
+    x = lagrangian.point(start.v_rf[None], digital(problem, start, rng, FAINT)[None])
+    lagrangian.fit_multipliers(x)
+    return lagrangian, x, Record(objective.score, start if meets(problem, start) else None)
 
 
 def resume(
-    problem: Problem, objective: Objective, start: Design, rng: np.random.Generator
+    problem: Problem, objective: Criterion, start: Design, rng: np.random.Generator
 ) -> Solution | None:
-    """One climb from ``start``, or None if it does not meet the rates."""
-    lagrangian = Lagrangian(problem, objective, start.w_rf[None])
-    x = lagrangian.point(start.v_rf[None], digital(problem, start, rng, FAINT)[None])
-    lagrangian.price(x)
-    *_, last = leaders(lagrangian, x, WARM[problem.effort])
-    return best_of(lagrangian, start, [lagrangian.design(last.x[0], 0)], reason(last.converged))
-
-
-def best_of(
-    lagrangian: Lagrangian, start: Design, found: list[Design | None], reason: str
-) -> Solution | None:
-    """The best of the designs ``found`` from ``start``, which itself counts if it is feasible."""
-    designs = [start] * meets(lagrangian.problem, start) + [x for x in found if x]
-    if not designs:
-        return None
-    scores = [lagrangian.score(design) for design in designs]
-    return Solution(designs[np.argmin(scores)], [*np.minimum.accumulate(scores)], reason)
+    """One climb from ``start``, or None if it does not meet the constraints."""
+    lagrangian, x, record = warm_start(problem, objective, start, rng)
+    *_, last = leaders(lagrangian, x, EFFORTS[problem.effort].joint.warm)
+    record.offer(lagrangian.design(last.x[0], 0))
+    return record.solution(reason(last.converged))

@@ -13,21 +13,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hbisac.linalg import Array, abs2, herm
+from hbisac._util.linalg import Array, abs2, back, herm, times
+from hbisac.problem import Problem
 from hbisac.solvers.joint.streams import owners, served_channels
-from hbisac.solvers.phases import back, times
-from hbisac.solvers.problem import Problem
 
-#: From the slope in ``v_bb``, the slopes in ``v_rf`` and in ``x``.
-Pull = Callable[[Array], tuple[Array | float, Array]]
+#: From the gradient in ``v_bb``, the gradients in ``v_rf`` and in ``x``.
+VJP = Callable[[Array], tuple[Array | float, Array]]
 
 
 class Plain:
     """With at most one user there is nothing to null, and :math:`v = x`."""
 
-    def precoders(self, v_rf: Array, x: Array) -> tuple[Array, Pull]:
+    def precoders(self, v_rf: Array, x: Array) -> tuple[Array, VJP]:
         """``v_bb`` (B, K, F, S) at the coordinates ``x``, and the chain rule back to them."""
-        return x, lambda slope: (0.0, slope)
+        return x, lambda gradient: (0.0, gradient)
 
     def coordinates(self, v_rf: Array, v_bb: Array) -> Array:
         """The ``x`` that gives ``v_bb``."""
@@ -49,18 +48,18 @@ class Nulling(Plain):
         weight = np.sqrt(sinr) / (column * strongest + 1e-300)
         self._rows = (h * np.sqrt(weight)[..., None]).reshape(len(h), -1, h.shape[-1])
 
-    def precoders(self, v_rf: Array, x: Array) -> tuple[Array, Pull]:
+    def precoders(self, v_rf: Array, x: Array) -> tuple[Array, VJP]:
         g, own = times(self._rows, v_rf), self._own
         g_h, wanted = herm(g), own * (g @ x)
         inverse = np.linalg.inv(np.eye(x.shape[-2]) + g_h @ g)
         v_bb = inverse @ (x + g_h @ wanted)
 
-        def pull(slope: Array) -> tuple[Array, Array]:
-            heard = g @ (y := inverse @ slope)
+        def vjp(gradient: Array) -> tuple[Array, Array]:
+            heard = g @ (y := inverse @ gradient)
             by_g = (wanted - g @ v_bb) @ herm(y) + (own * heard) @ herm(x) - heard @ herm(v_bb)
             return back(self._rows, by_g), y + g_h @ (own * heard)
 
-        return v_bb, pull
+        return v_bb, vjp
 
     def coordinates(self, v_rf: Array, v_bb: Array) -> Array:
         g = times(self._rows, v_rf)

@@ -4,15 +4,15 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from hbisac.linalg import Array, herm, orthonormal_basis, thin
+from hbisac._util.linalg import Array, herm, orthonormal_basis, thin
 from hbisac.metrics.rate import nats
+from hbisac.metrics.terms import Term
 from hbisac.model.design import Design
-from hbisac.solvers.digital import RANK_TOLERANCE, RATE_MARGIN, capacity_beams
-from hbisac.solvers.highest_rate import restore
-from hbisac.solvers.joint.constraints import Constraint
-from hbisac.solvers.joint.space import Space, Spot
+from hbisac.paper.digital import RANK_TOLERANCE, RATE_MARGIN, capacity_beams
+from hbisac.problem import Problem
+from hbisac.solvers.joint.space import Decoded, Space
 from hbisac.solvers.joint.streams import owners
-from hbisac.solvers.problem import Problem
+from hbisac.solvers.search.highest_rate import restore
 
 #: The most steps of Newton's method, and how far inside each limit they aim.
 STEPS, INSIDE = 15, 1e-10
@@ -41,37 +41,36 @@ def meet_rate(problem: Problem, v_rf: Array, v_bb: Array, w_rf: Array) -> Design
     return None
 
 
-def non_negative(slopes: Array, pull: Array) -> Array:
+def non_negative(gradients: Array, linear: Array) -> Array:
     r"""The :math:`\lambda \ge 0` with the least :math:`\|S^T\lambda\|^2/2 - p^T\lambda`."""
-    norms = np.linalg.norm(slopes, axis=1) + 1e-100
-    slopes, pull = slopes / norms[:, None], pull / norms
-    if (size := pull.max(initial=0)) <= 0:
-        return np.zeros(len(pull))
-    root = np.linalg.cholesky(slopes @ slopes.T + 1e-10 * np.eye(len(slopes)))
-    target = scipy.linalg.solve_triangular(root, np.maximum(pull / size, -1e4), lower=True)
+    norms = np.linalg.norm(gradients, axis=1) + 1e-100
+    gradients, linear = gradients / norms[:, None], linear / norms
+    if (size := linear.max(initial=0)) <= 0:
+        return np.zeros(len(linear))
+    root = np.linalg.cholesky(gradients @ gradients.T + 1e-10 * np.eye(len(gradients)))
+    target = scipy.linalg.solve_triangular(root, np.maximum(linear / size, -1e4), lower=True)
     try:
         return size * scipy.optimize.nnls(root.T, target, maxiter=30 * len(root))[0] / norms
     except (RuntimeError, np.linalg.LinAlgError):
-        return np.zeros(len(pull))
+        return np.zeros(len(linear))
 
 
-def linearised(limits: Constraint, spot: Spot) -> tuple[Array, Array]:
-    """One point's shortfalls (M,), and the gradients (M, n) along which they fall."""
-    shortfall, pull = limits(spot.v_rf, spot.v_bb)
-    still = np.zeros((shortfall.size, *spot.w_rf.shape[1:]))
-    return shortfall[0], spot.gradient(*pull(np.eye(shortfall.size)), 0 * spot.beams, still)
+def linearised(constraints: Term, decoded: Decoded) -> tuple[Array, Array]:
+    """One design's violations (M,), and the gradients (M, n) along which they fall."""
+    violations, vjp = constraints(decoded.point)
+    return violations[0], decoded.vjp(vjp(-np.eye(violations.size)))
 
 
-def _project(space: Space, limits: Constraint, x: Array, rows: Array) -> Spot | None:
-    """The matrices nearest the point (1, n) that meet the limits, if Newton's method gets there."""
+def _project(space: Space, constraints: Term, x: Array, rows: Array) -> Array | None:
+    """The vector nearest ``x`` (1, n) that meets the constraints, if Newton's method gets there."""
     free = (np.arange(x.size) < space.cut) | (space.problem.grid_bits is None)
     for _ in range(STEPS):
-        shortfall, slopes = linearised(limits, spot := space.spot(x, rows))
-        if shortfall.max() <= 0:
-            return spot
+        violations, gradients = linearised(constraints, decoded := space.decode(x, rows))
+        if violations.max() <= 0:
+            return x
         # The shortest step that meets them, measured by how far it moves the beams.
-        unit = free / np.sqrt(spot.curvature)
-        step = non_negative(unit * slopes, shortfall + INSIDE) @ (unit * slopes)
+        unit = free / np.sqrt(decoded.curvature)
+        step = non_negative(unit * gradients, violations + INSIDE) @ (unit * gradients)
         x = x + unit * step / max(1, 5 * np.linalg.norm(step))
     return None
 
@@ -82,10 +81,10 @@ def as_design(problem: Problem, v_rf: Array, v_bb: Array, w_rf: Array) -> Design
     return problem.design(v_rf, v_bb, w_rf, owners(problem))
 
 
-def repair(space: Space, limits: Constraint, x: Array, row: int) -> Design | None:
-    """A feasible design near the point (n,) of one start, or None if none was found."""
+def repair(space: Space, constraints: Term, x: Array, row: int) -> Design | None:
+    """A feasible design near the vector (n,) of one start, or None if none was found."""
     problem, x, rows = space.problem, x[None], np.array([row])
-    if problem.rate > 0 and not problem.beyond_link:
+    if problem.rate > 0 and problem.single_link:
         return meet_rate(problem, *(m[0] for m in space.matrices(x, rows)))
-    spot = _project(space, limits, x, rows) if problem.rate or problem.cap else space.spot(x, rows)
-    return spot and as_design(problem, *(m[0] for m in spot[:3]))
+    near = _project(space, constraints, x, rows) if problem.rate or not space.scaled else x
+    return None if near is None else as_design(problem, *(m[0] for m in space.matrices(near, rows)))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hbisac.linalg import Array, abs2, complex_normal, herm, side_by_side, thin
+from hbisac._util.linalg import Array, abs2, complex_normal, herm, side_by_side, thin, times
 from hbisac.model.design import Design
-from hbisac.solvers.phases import times, whitener
-from hbisac.solvers.problem import Problem
+from hbisac.model.phases import whitener
+from hbisac.problem import Problem
+from hbisac.problem.support import EXACT
 
 #: The streams for sensing over all sub-carriers, beyond the users', if there are chains for them.
 SENSING_STREAMS = 24
@@ -16,7 +17,7 @@ def owners(problem: Problem) -> Array:
     chains, served = problem.wirings[0].chains, np.flatnonzero(problem.rates)
     sensing = -(-SENSING_STREAMS // (problem.scenario.carriers if len(served) else 1))
     antennas = [min(problem.channels[user].shape[1], chains) for user in served]
-    if len(problem.rates) == 1 or not problem.beyond_paper:
+    if len(problem.rates) == 1 or problem.within(EXACT):
         # A lone user loses nothing by decoding the sensing streams too.
         return np.zeros(min(chains, sum(antennas) + sensing), int)
     return np.repeat([*served, -1], [*antennas, min(chains, sensing)])

@@ -1,36 +1,38 @@
 r"""Designs for phase shifters with :math:`b` bits, whose phases are multiples of :math:`2\pi/2^b`.
 
 The continuous design is rounded in many ways, and the best roundings climb by local search with
-the digital stage solved again at every trial. Later waves start from kicks of the best so far.
+the digital stage solved again at every trial. Restarts come from kicks of the best so far.
 """
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from hbisac.linalg import Array, herm, orthonormal_basis, side_by_side, thin
+from hbisac._util.linalg import Array, herm, orthonormal_basis, side_by_side, thin
 from hbisac.metrics.pcrb import pcrb
 from hbisac.model.design import Design
+from hbisac.model.phases import quantise
+from hbisac.model.wiring import Analog
+from hbisac.paper.digital import analog_rate, capacity_beams, complete
+from hbisac.problem import Problem, Solution, reason
+from hbisac.problem.support import EXACT
 from hbisac.solvers import gradient
-from hbisac.solvers.digital import analog_rate, capacity_beams, complete
-from hbisac.solvers.factor import refit as refit
-from hbisac.solvers.factor import roundings
-from hbisac.solvers.gradient.landscape import Landscape
-from hbisac.solvers.highest_rate import highest_rate, rate_slope
-from hbisac.solvers.lbfgs import Slope
+from hbisac.solvers.gradient.reduced import ReducedObjective
 from hbisac.solvers.phase_bits.grid_search import Search
-from hbisac.solvers.phases import quantise
-from hbisac.solvers.problem import Problem, Solution, reason
-from hbisac.solvers.wiring import Analog
+from hbisac.solvers.phase_bits.rounding import mixed_roundings, roundings
+from hbisac.solvers.search.efforts import EFFORTS
+from hbisac.solvers.search.highest_rate import highest_rate, rate_slope
+from hbisac.solvers.search.lbfgs import Evaluation
+from hbisac.solvers.search.multistart import stalled
+from hbisac.solvers.search.record import Record
 
 #: The single moves tried in a round, and in the last climb of the best design.
 WIDTH, LAST_WIDTH = 12, 96
 #: The roundings made for each one that climbs.
 SURPLUS = 8
-#: The most waves, and how many in a row may gain nothing.
-MOST_WAVES, PATIENCE = 16, 5
-#: What each effort multiplies the search's budget by.
-SHARES = {"quick": 0.15, "normal": 1.0, "thorough": 4.0}
+#: The most restarts, and how many in a row may gain nothing.
+MOST_RESTARTS, PATIENCE = 16, 5
 #: The search stops once the grid costs less than this, relatively.
 CLOSE = 1e-4
 #: The relative error allowed in the digital stage's power, while searching.
@@ -42,12 +44,12 @@ def _roundings(
 ) -> tuple[Array, Array]:
     """Stacks of ``v_rf`` and ``w_rf`` near ``guide``."""
     (tx, rx), beams = problem.wirings, thin(side_by_side(guide.beams)) / np.sqrt(guide.power)
-    v_rf = tx.roundings(guide.v_rf, beams @ herm(beams), count, bits, rng)
-    return v_rf, rx.roundings(guide.w_rf, problem.receive_matrix(beams), count, bits, rng)
+    v_rf = roundings(tx, guide.v_rf, beams @ herm(beams), count, bits, rng)
+    return v_rf, roundings(rx, guide.w_rf, problem.receive_matrix(beams), count, bits, rng)
 
 
 def _search(problem: Problem, bits: int, with_rate: bool, share: float = 1.0) -> tuple[Search, int]:
-    """A search that suits the problem's size, and how many walkers a wave can afford."""
+    """A search that suits the problem's size, and how many walkers a restart can afford."""
     tx, rx = problem.scenario.tx.antennas, problem.scenario.rx.antennas
     carriers, user = problem.channel.shape[:2]
     chains, rx_chains = problem.hardware.tx_chains or tx, problem.hardware.rx_chains or 0
@@ -59,14 +61,12 @@ def _search(problem: Problem, bits: int, with_rate: bool, share: float = 1.0) ->
     return Search(2**bits, budget, batch), int(np.clip(budget // 500, 1, 24))
 
 
-def _waves(search: Search, found: Sized) -> Iterator[int]:
-    """Count waves while budget is left and the caller's record, ``found``, is still growing."""
-    sizes: list[int] = []
-    for wave in range(MOST_WAVES):
-        sizes.append(len(found))
-        if search.budget <= 0 or (wave >= PATIENCE and sizes[-1] == sizes[-1 - PATIENCE]):
+def _restarts(search: Search, records: list[float], patience: int) -> Iterator[int]:
+    """Count restarts while budget is left and the caller's ``records`` still move."""
+    for restart in range(MOST_RESTARTS):
+        if search.budget <= 0 or stalled(records, patience, 1e-9):
             return
-        yield wave
+        yield restart
 
 
 def fastest_precoder(problem: Problem) -> Array:
@@ -81,21 +81,21 @@ def fastest_precoder(problem: Problem) -> Array:
     target = basis @ thin(side_by_side(beams))
     search, walkers = _search(problem, bits, True, share=0.5)
 
-    def rate(phases: Array, _: Array) -> Slope:
+    def rate(phases: Array, _: Array) -> Evaluation:
         return rate_slope(h, np.exp(1j * phases).reshape(-1, *guide.shape))
 
     rates: list[float] = []
-    for wave in _waves(search, rates):
-        stack = roundings(guide, target, SURPLUS * walkers, bits, rng)
+    for restart in _restarts(search, rates, PATIENCE):
+        stack = mixed_roundings(guide, target, SURPLUS * walkers, bits, rng)
         x, rows = search.steps(np.angle(stack).reshape(len(stack), -1)), np.arange(len(stack))
         x = x[np.argsort(-search.evaluate(rate, x, rows)[0])[:walkers]]
-        if wave:
+        if restart:
             leader = np.tile(search.steps(np.angle(best).ravel()), (len(x[::2]), 1))
             x[::2] = search.kick(leader, rng)
         x, values = search.climb(rate, x, rows[:walkers], 2 * WIDTH)
         if not rates or values.max() > rates[-1] * (1 + 1e-9):
             best = np.exp(1j * search.phases(x[values.argmax()])).reshape(guide.shape)
-            rates.append(values.max())
+        rates.append(max([values.max(), *rates]))
         if rates[-1] >= ceiling * (1 - CLOSE):
             break
     return best
@@ -106,19 +106,19 @@ def _climb(
 ) -> Design | None:
     """Let the best ``walkers`` of the starts climb. Returns the best end that meets the rate.
 
-    Out of the rate's reach, the landscape's value is far below zero and falls with the power that
+    Out of the rate's reach, the objective's value is far below zero and falls with the power that
     the rate would need. So a walker first climbs to the rate, and then never leaves it.
     """
-    landscape, rows = Landscape(problem, v_rf, w_rf, None, TOLERANCE), np.arange(len(v_rf))
-    x = search.steps(landscape.start())
+    objective, rows = ReducedObjective(problem, v_rf, w_rf, None, TOLERANCE), np.arange(len(v_rf))
+    x = search.steps(objective.start())
     if len(x) > walkers:
-        rows = np.argsort(-search.evaluate(landscape, x, rows)[0])[:walkers]
-    x, values = search.climb(landscape, x[rows], rows, width)
-    if landscape.rx.selects:
-        landscape(search.phases(x), rows)
-        landscape.rerank(rows)
-        values = search.evaluate(landscape, x, rows)[0]
-    v_rf, w_rf = landscape.matrices(search.phases(x), rows)
+        rows = np.argsort(-search.evaluate(objective, x, rows)[0])[:walkers]
+    x, values = search.climb(objective, x[rows], rows, width)
+    if objective.rx.selects:
+        objective(search.phases(x), rows)
+        objective.rerank(rows)
+        values = search.evaluate(objective, x, rows)[0]
+    v_rf, w_rf = objective.matrices(search.phases(x), rows)
     designs = (complete(problem, v_rf[i], w_rf[i]) for i in np.argsort(-values)[:3])
     return next(filter(None, designs), None)
 
@@ -154,10 +154,11 @@ def _guide(problem: Problem, rng: np.random.Generator) -> Solution | None:
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     """The gradient solver for any phase shifters. None means that the rate was not met."""
+    problem.require("The gradient solver", EXACT)
     scenario, bits = problem.scenario, problem.grid_bits
     if bits is None:
         return gradient.solve(problem, rng)
-    search, walkers = _search(problem, bits, problem.rate > 0, SHARES[problem.effort])
+    search, walkers = _search(problem, bits, problem.rate > 0, EFFORTS[problem.effort].grid)
     if start := problem.start:
         if design := _climb(problem, search, start.v_rf[None], start.w_rf[None], 1, 2 * WIDTH):
             return gradient.resumed(problem, start, design, search.budget > 0)
@@ -165,28 +166,19 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution | None:
     if (guide := _guide(problem, rng)) is None:
         return None
     goal, reserve = guide.history[-1] * (1 + CLOSE), min(search.budget // 4, 6 * LAST_WIDTH)
-    designs: list[Design] = []
-    history: list[float] = []
-
-    def record(design: Design | None) -> None:
-        if design and (bound := pcrb(scenario, design)) < min(history, default=np.inf) * (1 - 1e-9):
-            designs.append(design)
-            history.append(bound)
-        elif history:
-            history.append(history[-1])
-
-    for _ in _waves(search, designs):
+    record = Record(partial(pcrb, scenario))
+    for _ in _restarts(search, record.history, 2 * PATIENCE):  # each makes two offers
         v_rf, w_rf = _roundings(problem, guide.design, SURPLUS * walkers, bits, rng)
-        record(_climb(problem, search, v_rf, w_rf, walkers, WIDTH))
-        if not designs:
-            fastest = fastest_precoder(problem)
-            record(complete(problem, fastest, w_rf[-1]))
-            if not designs:
-                return None
-        if history[-1] <= goal:
-            return Solution(designs[-1], history, guide.stop_reason)
-        kicked = _kicks(problem, search, designs[-1], v_rf[: 2 * walkers], rng)
-        record(_climb(problem, search, *kicked, walkers, WIDTH))
-    search.budget, best = reserve, designs[-1]
-    record(_climb(problem, search, best.v_rf[None], best.w_rf[None], 1, min(LAST_WIDTH, reserve)))
-    return Solution(designs[-1], history, reason(search.budget > 0))
+        record.offer(_climb(problem, search, v_rf, w_rf, walkers, WIDTH))
+        if not record.best:
+            record.offer(complete(problem, fastest_precoder(problem), w_rf[-1]))
+        if not record.best:
+            return None
+        if record.history[-1] <= goal:
+            return record.solution(guide.stop_reason)
+        kicked = _kicks(problem, search, record.best, v_rf[: 2 * walkers], rng)
+        record.offer(_climb(problem, search, *kicked, walkers, WIDTH))
+    if best := record.best:
+        search.budget, width = reserve, min(LAST_WIDTH, reserve)
+        record.offer(_climb(problem, search, best.v_rf[None], best.w_rf[None], 1, width))
+    return record.solution(reason(search.budget > 0))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbisac.linalg import Array
-from hbisac.progress import tick
-from hbisac.solvers.lbfgs import Objective
+from hbisac._util.linalg import Array
+from hbisac._util.progress import tick
+from hbisac.solvers.search.lbfgs import Function
 
 #: A move must raise the value by this much, relatively.
 LEAST_GAIN = 1e-6
@@ -37,7 +37,7 @@ class Search:
         """The phases of the points ``x``, in radians."""
         return 2 * np.pi / self.levels * (x % self.levels)
 
-    def evaluate(self, objective: Objective, x: Array, rows: Array) -> tuple[Array, Array]:
+    def evaluate(self, objective: Function, x: Array, rows: Array) -> tuple[Array, Array]:
         """The values (B,) at ``x`` (B, n), and how far each phase would like to turn, (B, n)."""
         self.budget -= len(x)
         parts = [slice(first, first + self.batch) for first in range(0, len(x), self.batch)]
@@ -56,7 +56,7 @@ class Search:
         moves[walker, rank, order % size] = np.where(order < size, 1, -1)
         return moves
 
-    def climb(self, objective: Objective, x: Array, rows: Array, width: int) -> tuple[Array, Array]:
+    def climb(self, objective: Function, x: Array, rows: Array, width: int) -> tuple[Array, Array]:
         """Move each walker uphill until it is stuck or the budget is spent: points and values.
 
         A round tries ``width`` single moves, and then the best two, four, ... of them at once.

@@ -4,41 +4,43 @@ Each stage pins the phases that are nearest the grid, and lets the rest climb to
 With all pinned, local search on the grid and the digital precoders take turns, with kicks between.
 """
 
+from functools import partial
+
 import numpy as np
 
-from hbisac.linalg import Array
+from hbisac._util.linalg import Array
+from hbisac.metrics.terms import Criterion
 from hbisac.model.design import Design
+from hbisac.model.phases import random_phases
+from hbisac.problem import Problem, Solution, reason
 from hbisac.solvers import joint
-from hbisac.solvers.joint.lagrangian import Lagrangian, Objective
-from hbisac.solvers.lbfgs import Climbers, Slope
+from hbisac.solvers.joint.lagrangian import Lagrangian
 from hbisac.solvers.phase_bits.grid_search import Search
-from hbisac.solvers.phases import random_phases
-from hbisac.solvers.problem import Problem, Solution, reason
+from hbisac.solvers.search.efforts import EFFORTS
+from hbisac.solvers.search.lbfgs import LBFGS, Evaluation
+from hbisac.solvers.search.multistart import Schedule, multistart, stalled
+from hbisac.solvers.search.record import Record
 
 #: The share of the phases that is pinned after each stage. The last few cost the most.
 PINNED = (0.25, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 1.0)
-#: The turns of local search, the single moves tried in a round, and the points a start and turn.
-TURNS, WIDTH, POINTS = 5, 12, 120
-#: What each effort multiplies the turns by.
-SHARES = {"quick": 0.2, "normal": 1, "thorough": 3}
+#: The single moves tried in a round of local search, and the points for each start and turn.
+WIDTH, POINTS = 12, 120
 #: The best distinct points of a turn, which are repaired and scored in full.
 FINALISTS = 4
+#: A relative change below this counts as none.
+TOLERANCE = 1e-4
 
 
-def _climb(lagrangian: Lagrangian, x: Array, free: Array, legs: int = 1) -> Array:
-    """Legs of L-BFGS in the ``free`` variables alone, each followed by the multipliers' update."""
+def _climb(lagrangian: Lagrangian, x: Array, free: Array, iterations: int = 1) -> Array:
+    """So many outer iterations of every start, in the ``free`` variables alone."""
 
-    def masked(points: Array, rows: Array) -> Slope:
-        slope = lagrangian(points, rows)
-        return slope._replace(gradient=slope.gradient * free)
+    def masked(points: Array, rows: Array) -> Evaluation:
+        found = lagrangian(points, rows)
+        return found._replace(gradient=found.gradient * free)
 
-    climbers = Climbers(masked, x, depth=joint.LEG)
-    for _ in range(legs):
-        for _ in range(joint.LEG):
-            climbers.step()
-        lagrangian.update(climbers.rows, climbers.note, joint.TOLERANCE)
-        climbers.refresh()
-    return climbers.x
+    lbfgs, schedule = LBFGS(masked, x, joint.DEPTH), Schedule(20, iterations, -np.inf)
+    *_, _ = multistart(lbfgs, schedule, partial(lagrangian.update, TOLERANCE))
+    return lbfgs.x
 
 
 def _pin(lagrangian: Lagrangian, x: Array, levels: int) -> Array:
@@ -57,9 +59,9 @@ def _walk(lagrangian: Lagrangian, x: Array, levels: int) -> Array:
     """Local search on the grid, with each start's digital precoders held."""
     cut = lagrangian.cut
 
-    def held(phases: Array, rows: Array) -> Slope:
+    def held(phases: Array, rows: Array) -> Evaluation:
         value, gradient, curvature, _ = lagrangian(np.hstack([x[rows, :cut], phases]), rows)
-        return Slope(value, gradient[:, cut:], curvature[:, cut:])
+        return Evaluation(value, gradient[:, cut:], curvature[:, cut:])
 
     search = Search(levels, POINTS * len(x), batch=2 * len(x))
     steps = search.climb(held, search.steps(x[:, cut:]), np.arange(len(x)), WIDTH)[0]
@@ -76,13 +78,8 @@ def _kick(lagrangian: Lagrangian, x: Array, levels: int, rng: np.random.Generato
     return x
 
 
-def _level(history: list[float]) -> bool:
-    """Whether the last turn gained less than the tolerance."""
-    return len(history) > 1 and history[-2] - history[-1] <= joint.TOLERANCE * abs(history[-1])
-
-
 def minimise(
-    problem: Problem, objective: Objective, known: Design, rng: np.random.Generator
+    problem: Problem, objective: Criterion, known: Design, rng: np.random.Generator
 ) -> Solution:
     """As :func:`joint.minimise`, on the grid. ``known`` is on it already.
 
@@ -106,30 +103,26 @@ def minimise(
     lagrangian = joint.stiffened(problem, objective, known, w_rf)
     x = _pin(lagrangian, lagrangian.point(v_rf, v_bb), 2**bits)
     digital = np.arange(x.shape[1]) < lagrangian.cut
-    record = joint.Record(lagrangian, known)
-    for turn in range(int(TURNS * SHARES[problem.effort]) + 1):
+    record = Record(objective.score, known)
+    for turn in range(EFFORTS[problem.effort].joint.turns + 1):
         if turn > 1:
             x = _climb(lagrangian, _kick(lagrangian, x, 2**bits, rng), digital)
-        x = _climb(lagrangian, _walk(lagrangian, x, 2**bits) if turn else x, digital, legs=2)
+        x = _climb(lagrangian, _walk(lagrangian, x, 2**bits) if turn else x, digital, iterations=2)
         # Coarse phases make exact nulls, which the objective's own grid of angles may step over.
         values = lagrangian(x, np.arange(count)).value
         rows = np.unique(-values.round(6), return_index=True)[1][:FINALISTS]
-        record.offer(lagrangian, x[rows], rows)
-    converged = stopped == "converged" and _level(record.history)
-    return Solution(record.best, record.history, reason(converged))
+        record.offer(*joint.repaired(lagrangian, x[rows], rows, record.best or known))
+    converged = stopped == "converged" and stalled(record.history, 1, TOLERANCE)
+    return Solution(record.best or known, record.history, reason(converged))
 
 
 def resume(
-    problem: Problem, objective: Objective, start: Design, rng: np.random.Generator
+    problem: Problem, objective: Criterion, start: Design, rng: np.random.Generator
 ) -> Solution | None:
     """As :func:`joint.resume`, on the grid: the digital precoders and local search take turns."""
-    lagrangian = Lagrangian(problem, objective, start.w_rf[None])
-    x = lagrangian.point(start.v_rf[None], joint.digital(problem, start, rng, joint.FAINT)[None])
-    lagrangian.price(x)
-    digital, designs = np.arange(x.shape[1]) < lagrangian.cut, []
+    lagrangian, x, record = joint.warm_start(problem, objective, start, rng)
     for turn in range(3):
         x = _walk(lagrangian, x, 2 ** (problem.grid_bits or 0)) if turn else x
-        x = _climb(lagrangian, x, digital, legs=2)
-        designs.append(lagrangian.design(x[0], 0))
-    found = joint.best_of(lagrangian, start, designs, reason(False))
-    return found and found._replace(stop_reason=reason(_level(found.history)))
+        x = _climb(lagrangian, x, np.arange(x.shape[1]) < lagrangian.cut, iterations=2)
+        record.offer(lagrangian.design(x[0], 0))
+    return record.solution(reason(stalled(record.history, 1, TOLERANCE)))

@@ -5,7 +5,7 @@ Chain :math:`i` of a partially connected receiver gathers :math:`\mathrm{tr}(C_i
 :math:`\mathrm{blkdiag}_m(Y_{i,m}) \succeq C_i`, the information is at most :math:`\mathrm{tr}(AR)`
 with :math:`A = \sum_{i,m}Y_{i,m}`, whatever the phases. The most that :math:`\mathrm{tr}(AR)` can
 be is a digital stage, and its dual at any price is a ceiling. Everything is in the units of
-:class:`~hbisac.solvers.problem.Problem`.
+:class:`~hbisac.problem.Problem`.
 """
 
 from itertools import combinations
@@ -13,11 +13,11 @@ from math import comb
 
 import numpy as np
 
-from hbisac.linalg import Array, herm
-from hbisac.progress import tick
-from hbisac.solvers.codebook import dft_matrix
-from hbisac.solvers.duality import solve_dual
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array, herm
+from hbisac._util.progress import tick
+from hbisac.model.wiring import dft_matrix
+from hbisac.paper.duality import solve_dual
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation.barrier import Barrier, Point, block_diagonal, water
 
 #: Added to a ceiling, times the size of the numbers that it is a difference of.

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from hbisac.linalg import Array, herm
-from hbisac.progress import tick
-from hbisac.waterfilling import WEAKEST, level_for_rate
+from hbisac._util.linalg import Array, herm
+from hbisac._util.progress import tick
+from hbisac._util.waterfilling import WEAKEST, level_for_rate
 
 # The barrier's weights, in turn. The Hessian's condition number is about their inverse square.
 WEIGHTS = np.geomspace(1e-2, 1e-8, 7)
@@ -51,40 +51,28 @@ def water(gains: Array, rate: float, streams: int) -> tuple[float, Array, float]
 
 
 def pack(x: Array) -> Array:
-    """A Hermitian matrix as a real vector of the same length and inner product.
-
-    :meta private:
-    """
+    """A Hermitian matrix as a real vector of the same length and inner product."""
     return (x.real + x.imag).reshape(*x.shape[:-2], -1)
 
 
 def unpack(x: Array) -> Array:
-    """The Hermitian matrix of a packed one, laid out as (..., N, N).
-
-    :meta private:
-    """
+    """The Hermitian matrix of a packed one, laid out as (..., N, N)."""
     return ((1 + 1j) * x + (1 - 1j) * x.swapaxes(-1, -2)) / 2
 
 
 def packed_map(kernel: Array) -> Array:
-    r"""The real matrix of :math:`X \mapsto \sum_{cd} K_{abcd}X_{cd}`, on packed matrices.
-
-    :meta private:
-    """
+    r"""The real matrix of :math:`X \mapsto \sum_{cd} K_{abcd}X_{cd}`, on packed matrices."""
     return kernel.real + kernel.imag.swapaxes(-1, -2)
 
 
 def log_det(x: Array) -> float:
-    """The summed log-determinant. Raises ``LinAlgError`` unless all are positive definite.
-
-    :meta private:
-    """
+    """The summed log-determinant. Raises ``LinAlgError`` unless all are positive definite."""
     return float(2 * np.log(np.linalg.cholesky(x).diagonal(axis1=-2, axis2=-1).real).sum())
 
 
 @dataclass(frozen=True)
 class Barrier:
-    """The dual problem, in the units of :class:`~hbisac.solvers.problem.Problem`."""
+    """The dual problem, in the units of :class:`~hbisac.problem.Problem`."""
 
     c: Array  #: (G, M N_T, M N_T)
     h: Array  #: (K, N_U, N_T)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from hbisac.linalg import Array
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array
+from hbisac.problem import Problem
 
 
 class Budget(NamedTuple):

@@ -26,9 +26,9 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg
 
-from hbisac.linalg import Array, abs2, herm
-from hbisac.progress import tick
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array, abs2, herm
+from hbisac._util.progress import tick
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation import RATE_SLACK, ROUNDING, chain_matrices, repaired
 from hbisac.solvers.relaxation.barrier import block_diagonal, log_det, pack, packed_map, unpack
 from hbisac.solvers.relaxation.budget import Budget

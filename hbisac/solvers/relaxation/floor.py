@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hbisac.linalg import Array
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array
+from hbisac.problem import Problem
+from hbisac.problem.support import EXACT
 from hbisac.solvers.relaxation import ROUNDING, most_information
 from hbisac.solvers.relaxation.dual import Dual, affordable, served
 from hbisac.solvers.relaxation.infeasibility import least_powers
@@ -72,7 +73,7 @@ def least_pcrb(problem: Problem) -> float:
 
     The rates must have passed the quick :func:`~.infeasibility.disprove`.
     """
-    if not problem.beyond_paper:
+    if problem.within(EXACT):
         return _alone(problem)
     if not affordable(problem, len(entries(problem.scenario))):
         return _one_user(problem)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbisac.linalg import Array, abs2, herm
-from hbisac.solvers.problem import Problem
+from hbisac._util.linalg import Array, abs2, herm
+from hbisac._util.waterfilling import link_capacity
+from hbisac.problem import Problem
 from hbisac.solvers.relaxation import RATE_SLACK, ROUNDING
 from hbisac.solvers.relaxation.budget import Budget
 from hbisac.solvers.relaxation.dual import Dual, affordable, served
 from hbisac.solvers.relaxation.targets import Tangents
 from hbisac.solvers.relaxation.users import Filled
-from hbisac.waterfilling import link_capacity
 
 #: A rate must pass a ceiling by this many bit/s/Hz to be ruled out.
 SLACK = 1e-9
@@ -48,7 +48,7 @@ def _capacity(problem: Problem, h: Array) -> float:
     """
     budget, chains = Budget.of(problem), problem.hardware.tx_chains
     tried = [np.ones(budget.antennas)]
-    if problem.cap or (budget.block > 1 and problem.beyond_link):
+    if problem.cap or (budget.block > 1 and not problem.single_link):
         tried.append(budget.matched(np.linalg.norm(h, axis=(0, 1))))
     return min(link_capacity(h / np.sqrt(p), budget.bill(p), chains) for p in tried)
 
@@ -176,6 +176,9 @@ def disprove(problem: Problem, thorough: bool = False) -> Proof | None:
     The users named cannot all have their rates, even if all the others asked for none.
     """
     users = len(served(problem))
-    arguments = [_by_capacity, *[_by_rank, _by_power, _by_cooperation] * (users > 1)]
-    arguments += [_by_relaxation] * (thorough and users > 0)
+    arguments = (
+        [_by_capacity, _by_rank, _by_power, _by_cooperation] if users > 1 else [_by_capacity]
+    )
+    if thorough and users:
+        arguments.append(_by_relaxation)
     return next(filter(None, (argument(problem) for argument in arguments)), None)

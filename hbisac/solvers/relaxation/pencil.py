@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbisac.linalg import Array, herm
+from hbisac._util.linalg import Array, herm
 
 
 class Pencil(NamedTuple):

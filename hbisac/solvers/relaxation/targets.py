@@ -15,11 +15,11 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from hbisac.linalg import Array
-from hbisac.metrics.moments import weighed
-from hbisac.metrics.pcrb import echo_scale, sides_of
+from hbisac._util.linalg import Array
+from hbisac.echo.disturbance import echo_scale
+from hbisac.echo.sides import sides_of, weighed
 from hbisac.model.scenario import Scenario
-from hbisac.solvers.problem import Problem
+from hbisac.problem import Problem
 
 
 def blocks(scenario: Scenario) -> list[slice]:

@@ -1,0 +1,122 @@
+"""The posterior over one angle, for a batch of echoes that have passed the matched filter."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from hbisac._util.linalg import Array, abs2, herm
+from hbisac.echo.panels import NARROWEST, ORDER, Panels, cover, moments, roughness, samples, summit
+from hbisac.echo.signature import ENTRIES, Signature, log_likelihood
+from hbisac.estimation.humps import Cells
+
+
+def _panels(signature: Signature, use_prior: bool) -> Panels:
+    """Panels on which the log-posterior of any echo is a polynomial, to well within a nat."""
+    scenario, prior = signature.scenario, signature.scenario.prior
+    tolerance = float(np.clip(1e-3 / (1 + signature.peak), 1e-12, 1e-6))
+    # A wave that turns by x over half a panel leaves a coefficient near (e x / 2 n)^n at order n.
+    turn = 2 * ORDER / np.e * tolerance ** (1 / ORDER)
+    flanks = prior.means + np.outer([-10, 10], prior.deviations) if use_prior else np.zeros(1)
+    low, high = min(flanks.min(), -np.pi / 2), max(flanks.max(), np.pi / 2)
+    bandwidth = scenario.tx.bandwidth + scenario.rx.bandwidth + 8
+    edges = np.linspace(low, high, int((high - low) * bandwidth / (2 * turn)) + 2)
+
+    def is_rough(nodes: Array) -> Array:
+        # The likelihood changes fastest in a null of the beams, where rounding also hurts most.
+        energy = signature.table(nodes.ravel(), merged=True).energy().reshape(nodes.shape)
+        rounding = 1e-15 * bandwidth * np.sqrt(signature.peak / (1 + energy.min(axis=0)))
+        rough = roughness(np.log1p(energy)) > tolerance + rounding
+        if use_prior:
+            depth = np.abs(logs := prior.logpdf(nodes))
+            rounding = 1e-14 * np.ptp(logs, axis=0) / (np.ptp(nodes, axis=0) + NARROWEST)
+            rough |= roughness(logs) > 1e-5 * (1 + depth.min(axis=0)) + rounding
+        return rough
+
+    return cover(np.union1d(edges, flanks), is_rough)
+
+
+class Grid:
+    """A signature and the prior, tabulated on panels that resolve them both.
+
+    Without ``use_prior``, all angles in front of the array are equally likely.
+    """
+
+    def __init__(self, signature: Signature, use_prior: bool = True) -> None:
+        self.signature, self.panels = signature, _panels(signature, use_prior)
+        nodes = self.panels.nodes
+        self._table = signature.table(nodes.ravel())
+        self._energy = self._table.energy()
+        self._log_prior = signature.scenario.prior.logpdf(nodes) if use_prior else 0.0
+        #: How many trials to take at a time: a power of two.
+        self.batch = 2 ** int(np.log2(max(ENTRIES / nodes.size, 8)))
+
+    def energy(self, gram: Array) -> Array:
+        r""":math:`\|u\|^2\,t^HTt`, (n, Q), when each trial's symbols have their own Gram matrix."""
+        return self._table.energy(gram)
+
+    def logs(self, filtered: Array, energy: Array | None = None) -> Array:
+        """The log-posterior up to a constant, (n, ORDER, P), of echoes (n, G, r)."""
+        match = self._table.match(filtered)
+        logs = log_likelihood(match, self._energy if energy is None else energy)
+        return logs.reshape(len(logs), ORDER, -1) + self._log_prior
+
+    @cached_property
+    def without_prior(self) -> "Grid":
+        """The grid of the likelihood alone.
+
+        :meta private:
+        """
+        return Grid(self.signature, use_prior=False)
+
+    def posteriors(self, filtered: Array, roots: Array | None = None) -> Iterator["LinePosterior"]:
+        """The posteriors of echoes (n, G, r), in order, a batch at a time.
+
+        With ``roots`` :math:`C`, (n, r, m), each echo has the factor :math:`FC` and is (G, m).
+
+        :meta private:
+        """
+        for first in range(0, len(filtered), self.batch):
+            some = slice(first, first + self.batch)
+            if roots is None:
+                yield LinePosterior(self, filtered[some])
+            else:
+                yield from self._with_own_symbols(filtered[some], roots[some])
+
+    def _with_own_symbols(self, filtered: Array, roots: Array) -> Iterator["LinePosterior"]:
+        """A few symbols can cancel each other towards some angle. That null needs finer panels."""
+        energy, mean = self.energy(roots @ herm(roots)), self.signature
+        rough = roughness(np.log1p(energy).reshape(len(roots), ORDER, -1)).max(axis=1)
+        alone = rough * (1 + abs2(filtered).sum(axis=(1, 2))) > 0.1
+        for run in np.split(np.arange(len(roots)), 1 + np.flatnonzero(alone[1:] | alone[:-1])):
+            if alone[run[0]]:
+                own = Signature(mean.scenario, mean.basis, mean.factor @ roots[run[0]])
+                yield LinePosterior(Grid(own), filtered[run])
+            else:
+                yield LinePosterior(self, filtered[run] @ herm(roots[run]), energy[run])
+
+
+class LinePosterior:
+    """A :class:`~hbisac.estimation.posterior.Posterior` over one angle."""
+
+    def __init__(self, grid: Grid, filtered: Array, energy: Array | None = None) -> None:
+        self.grid, self.filtered, self.logs = grid, filtered, grid.logs(filtered, energy)
+
+    @cached_property
+    def _integrals(self) -> Array:
+        return moments(self.grid.panels, self.logs)
+
+    def moments(self) -> Array:
+        return self._integrals[:2]
+
+    def evidence(self) -> Array:
+        return self._integrals[2]
+
+    def peaks(self) -> Array:
+        flat = self.grid.without_prior
+        likely = [summit(flat.panels, x.logs) for x in flat.posteriors(self.filtered)]
+        return np.stack([summit(self.grid.panels, self.logs), np.hstack(likely)])
+
+    def cells(self) -> Cells:
+        theta, mass, width = samples(self.grid.panels, self.logs[0])
+        return Cells(theta[:, None], width[:, None], mass)

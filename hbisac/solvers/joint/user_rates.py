@@ -1,0 +1,65 @@
+"""The users' rates, as a term."""
+
+import numpy as np
+
+from hbisac._util.linalg import Array, abs2, back, herm, times
+from hbisac.metrics.terms import Gradient, Point, Term, Values
+from hbisac.paper.digital import capacity_beams
+from hbisac.problem import Problem
+from hbisac.solvers.joint.streams import owners, served_channels
+
+
+def _log_det(y: Array) -> tuple[Array, Array]:
+    r""":math:`\ln|I + YY^H|`, and its gradient in :math:`Y^*`, :math:`(I + YY^H)^{-1}Y`."""
+    power = abs2(y).sum(axis=(-2, -1), keepdims=True)
+    if 1 in y.shape[-2:]:
+        return np.log1p(power[..., 0, 0]), y / (1 + power)
+    tall = y.shape[-2] >= y.shape[-1]
+    gram = herm(y) @ y if tall else y @ herm(y)
+    # The ridge matters only at an SNR that would round the identity away.
+    gram += (1 + 1e-14 * power) * np.eye(gram.shape[-1])
+    inverse = np.linalg.inv(gram)
+    return np.linalg.slogdet(gram)[1], y @ inverse if tall else inverse @ y
+
+
+def amplitude_violation(reached: Array, goal: Array) -> tuple[Array, Array]:
+    r""":math:`(\sqrt{\bar R_u} - \sqrt{r_u})/\max\sqrt{\bar R}`, and its fall with :math:`r_u`.
+
+    A weak stream's rate is quadratic in its weights, so a user who has lost all power would have no
+    gradient to win it back. The root keeps that gradient.
+    """
+    amplitude, unit = np.sqrt(np.maximum(reached, 1e-12 * goal)), np.sqrt(goal.max())
+    return (np.sqrt(goal) - amplitude) / unit, 0.5 / (amplitude * unit)
+
+
+def user_rates(problem: Problem) -> Term:
+    r"""The rates :math:`r_u` of the users who need one, with the other streams as interference.
+
+    The paper's lone user cannot be starved, and its violation is plainly :math:`(\bar R - r)/C`.
+    """
+    h, served = served_channels(problem), np.flatnonzero(problem.rates)
+    rows, goal = h.reshape(len(h), -1, h.shape[-1]), problem.rates[served]
+    others = (owners(problem) != served[:, None])[:, None, :]
+    capacity = max(capacity_beams(h[:, 0])[1], problem.rate) if problem.single_link else None
+
+    def violations(point: Point) -> Values:
+        seen, v_bb = times(rows, point.v_rf), point.v_bb
+        received = (seen @ v_bb).reshape(len(v_bb), *h.shape[:3], -1)
+        nats, gradient = _log_det(received)
+        if others.any():
+            lost, leak = _log_det(received * others)
+            nats, gradient = nats - lost, gradient - leak
+        reached = nats.mean(axis=1)
+        if capacity is None:
+            value, steep = amplitude_violation(reached, goal)
+        else:
+            value, steep = (goal - reached) / capacity, np.array(1 / capacity)
+
+        def vjp(weights: Array) -> Gradient:
+            y = gradient * (-weights * steep / len(h))[:, None, :, None, None]
+            y = y.reshape(len(y), *rows.shape[:2], -1)
+            return Gradient(v_rf=back(rows, y @ herm(v_bb)), v_bb=herm(seen) @ y)
+
+        return Values(value, vjp)
+
+    return violations

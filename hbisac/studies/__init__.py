@@ -1,0 +1,1 @@
+"""What calls ``optimize`` many times: sweeps, trade-off curves and tracking."""

@@ -1,0 +1,81 @@
+"""The table that a sweep and a trade-off curve return: a row for each request."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hbisac._util.optional import needing
+from hbisac._util.version import __version__
+from hbisac.model.hardware import Hardware
+from hbisac.model.scenario import Scenario
+from hbisac.problem.violations import violations
+from hbisac.result import Result
+
+if TYPE_CHECKING:
+    import pandas
+
+Request = tuple[Scenario, Hardware, float | tuple[float, ...]]
+#: A point's result or, where its rate was not met, the best rate found.
+Outcome = Result | float
+#: A point's outcome, or the message of the error that its solver raised.
+Attempt = Outcome | str
+
+#: The benchmarks that are meant to replace the hardware that they are given, by ``Result.method``.
+DIGITAL = {
+    "fully_digital": {"tx_chains": None, "rx_chains": None},
+    "digital_receiver": {"rx_chains": None},
+    "digital_transmitter": {"tx_chains": None},
+}
+
+
+class Point(NamedTuple):
+    """A request, and the labels of its row."""
+
+    labels: dict[str, Any]
+    request: Request
+
+
+def _row(point: Point, outcome: Attempt | None, version: str | None) -> dict[str, Any]:
+    scenario, hardware, min_rate = point.request
+    answer, broken = outcome if isinstance(outcome, Result) else None, ""
+    if answer:
+        allowed = hardware.replace(**DIGITAL.get(answer.method, {}))
+        broken = " ".join(violations(scenario, allowed, answer.design, min_rate))
+    result = None if broken else answer
+    failed = isinstance(outcome, str)
+    return (
+        point.labels
+        | {x: getattr(hardware, x) for x in ("tx_chains", "rx_chains", "receiver", "phase_bits")}
+        | {"min_rate": min_rate, "feasible": result is not None}
+        | {name: getattr(result, name, np.nan) for name in ("pcrb", "rate", "power")}
+        | {
+            "streams": result.design.streams if result else None,
+            "max_rate": np.nan if answer or failed else outcome,
+            "stop_reason": result.stop_reason if result else "failed" if failed else "infeasible",
+            "result": answer,
+            "ecrb": result.ecrb if result else np.nan,
+            "error": outcome if failed else broken or None,
+            "transmitter": hardware.transmitter,
+            "antenna_power": hardware.antenna_power or np.nan,
+        }
+        # Unlike arrays, tuples let pandas compare, group and write a column.
+        | {x: tuple(getattr(result, x).tolist()) if result else None for x in ("rates", "pcrbs")}
+        | {"version": version}
+    )
+
+
+def table(
+    points: list[Point], outcomes: list[Attempt | None], versions: Mapping[int, str | None] = {}
+) -> "pandas.DataFrame":
+    """The columns that :func:`hbisac.sweep` describes. ``versions`` are those of cached rows."""
+    with needing("pandas", "A table of designs"):
+        import pandas
+
+    rows = [_row(x, outcomes[i], versions.get(i, __version__)) for i, x in enumerate(points)]
+    if any(isinstance(row["min_rate"], tuple) for row in rows):  # pandas cannot sort a mixture
+        for row, point in zip(rows, points, strict=True):
+            row["min_rate"] = tuple(np.full(len(point.request[0].users), row["min_rate"]).tolist())
+    whole = ("draw", "tx_chains", "rx_chains", "phase_bits", "streams")
+    kinds = dict.fromkeys(whole, "Int64") | dict.fromkeys(("error", "version"), "string")
+    return pandas.DataFrame(rows).astype(kinds)

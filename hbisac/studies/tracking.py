@@ -1,0 +1,157 @@
+"""The closed loop in simulation: predict, redesign, send, update."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbisac._util.linalg import Array
+from hbisac._util.progress import shown
+from hbisac.echo.draw import draw_echoes
+from hbisac.errors import InputError
+from hbisac.estimation.simulate import OUTLIER
+from hbisac.estimation.update import update
+from hbisac.model import checks
+from hbisac.model.design import Design
+from hbisac.model.fitting import mirrored, wrapped
+from hbisac.model.hardware import Hardware
+from hbisac.model.objective import BUILT_IN, Objective
+from hbisac.model.priors import GaussianMixture
+from hbisac.model.scenario import Scenario, check_one
+from hbisac.model.value import Value, listing
+from hbisac.optimize import optimize
+from hbisac.problem import Rates
+from hbisac.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracks(Value):
+    """The runs of :func:`track`. With two angles, the first three have a last axis of both.
+
+    Args:
+        errors: The posterior mean less the true angle, (runs, blocks), in radians.
+        angles: The true angles, (runs, blocks), in radians.
+        variances: The posterior variances, (runs, blocks), in rad²: the squared errors to expect.
+        rates: Each user's rate, (runs, blocks, U), in bit/s/Hz.
+        design: The first block's design, which all runs share.
+    """
+
+    errors: Array
+    angles: Array
+    variances: Array
+    rates: Array
+    design: Design
+
+    def __post_init__(self) -> None:
+        for name in ("errors", "angles", "variances", "rates"):
+            self._set(**{name: (x := np.array(getattr(self, name), float))})
+            x.flags.writeable = False
+
+    def _rows(self) -> dict[str, str]:
+        runs, blocks = self.errors.shape[:2]
+        sizes = np.linalg.norm(self.errors.reshape(runs, blocks, -1), axis=-1)
+        rows = {"runs": str(runs), "blocks": str(blocks)}
+        for name, size in (("first block", sizes[:, 0]), ("last block", sizes[:, -1])):
+            median, rms = np.degrees([np.median(size), np.sqrt(np.mean(size**2))])
+            lost = f"{np.mean(size > OUTLIER):.1%} beyond {np.degrees(OUTLIER):.0f}°"
+            rows[name] = f"median error {median:.3g}°, root mean square {rms:.3g}°, {lost}"
+        if self.rates.size:
+            rows["least rate"] = f"{listing(self.rates.min(axis=(0, 1)), '.4f')} bit/s/Hz"
+        return rows
+
+
+def _walk(scenario: Scenario, blocks: int, step: Array, rng: np.random.Generator) -> Array:
+    """A target's path, (blocks, D). It bounces off the edges of what a prior can describe."""
+    start = scenario.prior.points(scenario.prior.sample(1, rng))
+    moves = step * rng.standard_normal((blocks - 1, len(step)))
+    free = np.vstack([start, moves]).cumsum(axis=0)
+    return np.where([scenario.all_round, False][: len(step)], wrapped(free), mirrored(free))
+
+
+def _redesigned(last: Result, prior: GaussianMixture, rng: np.random.Generator) -> Result:
+    request = last.scenario.replace(prior=prior), last.hardware, last.min_rate
+    return optimize(*request, objective=last.objective, seed=rng, effort="quick", start=last.design)
+
+
+def _follow(
+    result: Result, path: Array, step: Array, redesign: bool, symbols: str, seeds: Array
+) -> Iterator[tuple[GaussianMixture, Result]]:
+    """Each block's posterior and design, from the first block's ``result`` on."""
+    (nature, search), scenario = map(np.random.default_rng, seeds), result.scenario
+    posterior = None
+    for theta in path:
+        if posterior:
+            prior = posterior.predict(step, all_round=scenario.all_round)
+            scenario = scenario.replace(prior=prior)
+            result = _redesigned(result, prior, search) if redesign else result
+        echo = draw_echoes(scenario, result.design, seed=nature, symbols=symbols, angles=theta)
+        posterior = update(scenario, result.design, echo.received, echo.symbols)
+        yield posterior, result
+
+
+def track(
+    scenario: Scenario,
+    hardware: Hardware,
+    min_rate: Rates = 0.0,
+    blocks: int = 10,
+    step: ArrayLike = 0.017,
+    runs: int = 100,
+    redesign: bool = True,
+    seed: checks.Seed = 0,
+    *,
+    objective: str = "ecrb",
+    symbols: str = "orthogonal",
+    progress: bool = True,
+) -> Tracks:
+    """Follow a moving target, with each block's posterior as the next block's prior.
+
+    A run draws its target from the prior. Between blocks the target takes a Gaussian step, and it
+    bounces off ±π/2 unless its azimuth may go all round. Each block has a fade of its own, and the
+    channels stay as they are. One seed gives every scheme the same paths, fades and noise.
+
+    Args:
+        scenario: It has one target, of one or two angles, and any number of users.
+        hardware: The chains and phase shifters.
+        min_rate: As in :func:`optimize`. Every block's design meets it.
+        blocks: How many echoes a run takes, each of ``scenario.symbols`` symbols.
+        step: The step's standard deviation, in radians. For two angles it may be a pair.
+        runs: How many targets to follow, one after another.
+        redesign: Whether each block gets a design for its own prior, by a climb from the last
+            design. If not, the first block's design serves them all.
+        seed: A whole number or a ``numpy.random.Generator``.
+        objective: What the designs minimise, as in :func:`optimize`. ``"pcrb"`` is quicker, but
+            loses more targets at the first look, and misleads if the transmitter is the longer.
+            An :class:`Objective` is refused, since it cannot see the changing prior.
+        symbols: ``"orthogonal"`` or ``"gaussian"``, as in :func:`draw_echoes`.
+        progress: Whether to show progress after three seconds, in a terminal or a notebook.
+
+    Raises:
+        InfeasibleRateError: No design was found that meets the rate.
+    """
+    check_one(scenario, "track", target=True)
+    if isinstance(objective, Objective):
+        raise InputError(
+            f"track cannot serve objective {objective.name!r}, whose function does not see each "
+            "block's prior. Name a built-in one, or write the loop with hb.optimize and hb.update."
+        )
+    checks.choice("objective", objective, BUILT_IN)
+    blocks, runs = checks.count("blocks", blocks), checks.count("runs", runs)
+    users, written = len(scenario.users), scenario.prior.written
+    checks.product("the tracks", {"runs": runs, "blocks": blocks, "users": max(users, 1)})
+    step, redesign = scenario.prior.move("step", step, least=0), checks.flag("redesign", redesign)
+    checks.choice("symbols", symbols, ("orthogonal", "gaussian"))
+    rng = checks.generator(seed)
+    search, seeds = int(rng.integers(2**63)), rng.integers(2**63, size=(runs, 3))
+    paths = np.array([_walk(scenario, blocks, step, np.random.default_rng(x)) for x in seeds[:, 0]])
+    (means, variances), rates = np.empty((2, *paths.shape)), np.empty((runs, blocks, users))
+    with shown("track", progress, "block", runs * blocks) as task:
+        first = optimize(scenario, hardware, min_rate, objective=str(objective), seed=search)
+        for run, path in enumerate(written(paths)):
+            steps = _follow(first, path, step, redesign, symbols, seeds[run, 1:])
+            for block, (posterior, result) in enumerate(steps):
+                means[run, block], variances[run, block] = posterior.mean, posterior.variance
+                rates[run, block] = result.rates
+                task.advance()
+    errors = written(wrapped(means - paths))
+    return Tracks(errors, written(paths), written(variances), rates, first.design)
